@@ -1,0 +1,1 @@
+"""Real JAGS, as a reference for pymc_censored."""

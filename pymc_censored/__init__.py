@@ -1,0 +1,36 @@
+"""Bayesian regression and model comparison for censored data, on PyMC."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that reading and checking a file never waits for PyMC.
+_HOMES = {
+    "Censored": "custom.censored",
+    "CensoredWarning": "errors",
+    "DataError": "errors",
+    "Outcome": "outcome",
+    "Prior": "priors",
+    "compare": "comparison",
+    "criteria": "scoring",
+    "fit": "fitting",
+    "load": "storage",
+    "read_table": "reading",
+    "sweep": "sweeps",
+}
+_SUBMODULES = ("datasets", "plots")
+
+__all__ = sorted([*_HOMES, *_SUBMODULES])
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return import_module(f"{__name__}.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
