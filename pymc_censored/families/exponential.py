@@ -1,0 +1,28 @@
+"""Exponential times, with mean exp(eta)."""
+
+import numpy as np
+
+from pymc_censored.families.base import Adapter, Family, locate_log
+from pymc_censored.families.weibull import Weibull
+from pymc_censored.laws.backend import namespace
+from pymc_censored.laws.base import Parameters, Statistics
+
+
+class Exponential(Weibull):
+    def arguments(self, parameters: Parameters) -> Parameters:
+        return parameters[0], 1.0
+
+    def kl_statistics(self, parameters: Parameters) -> Statistics:
+        mean = np.exp(self.arguments(parameters)[0])
+        return [(mean, -1 / mean)]
+
+
+FAMILY = Family(
+    name="exponential",
+    laws={"log": Exponential()},
+    predictor="log of the mean",
+    locate=locate_log,
+    ratios={"log": "time ratio"},
+    is_time=True,
+    adapters={"exponential": Adapter(Exponential(), lambda mean: (namespace(mean).log(mean),))},
+)

@@ -1,0 +1,1 @@
+"""Compiled row likelihoods, shared by the model, the criteria and the predictions."""

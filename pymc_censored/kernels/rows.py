@@ -1,0 +1,122 @@
+"""The likelihood of ``lower <= Y <= upper``, from a family's density and two tails.
+
+These are templates: `kernel.py` binds the names below to one family before compiling them.
+Each result is a `Term`: a logarithm, then its derivatives in the parameters a, b and c.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pymc_censored.kernels.compiling import inline
+from pymc_censored.kernels.pointers import floats_at
+from pymc_censored.kernels.special import CERTAIN, IMPOSSIBLE, LOG_HALF, Term, log_add, log_subtract
+
+prepare: Any = None
+logpdf: Any = None
+logcdf: Any = None
+logsf: Any = None
+LOWEST, HIGHEST, DISCRETE, GRADIENT = -math.inf, math.inf, False, True
+
+# Two tails closer than this on the log scale would lose digits when subtracted.
+NARROW = 1e-3
+FEW_COUNTS, MOST_COUNTS = 4, 10_000
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(8)
+
+
+@inline
+def shifted(term: Term, amount: float) -> Term:
+    return term[0] + amount, term[1], term[2], term[3]
+
+
+def summed(lower: float, upper: float, a: float, k: Any) -> Term:
+    """A short interval: add its masses, or integrate the density where that is flattest."""
+    total = IMPOSSIBLE
+    if DISCRETE:
+        for step in range(int(upper - lower) + 1):
+            total = log_add(total, logpdf(lower + step, a, k))
+        return total
+    # A density can be steep beside an end of its support, but not in the log of the distance.
+    origin, side = 0.0, 0.0
+    if math.isfinite(LOWEST):
+        origin, side = (LOWEST, 1.0) if lower - LOWEST < HIGHEST - upper else (HIGHEST, -1.0)
+    near = lower if side >= 0 else upper
+    width = upper - lower if side == 0 else math.log1p((upper - lower) / abs(near - origin))
+    for node in range(len(NODES)):
+        step = 0.5 * width * (1 + NODES[node])
+        y, log_weight = lower + step, math.log(0.5 * width * WEIGHTS[node])
+        if side != 0:
+            y = near + (near - origin) * math.expm1(step)
+            log_weight += math.log(abs(near - origin)) + step
+        total = log_add(total, shifted(logpdf(y, a, k), log_weight))
+    return total
+
+
+def between(lower: float, upper: float, a: float, k: Any) -> Term:
+    """An interval, as a difference in whichever tail is the smaller."""
+    below = lower - 1 if DISCRETE else lower
+    if not (DISCRETE and upper - lower < FEW_COUNTS):
+        outer = logcdf(upper, a, k)
+        if outer[0] < LOG_HALF:
+            inner = logcdf(below, a, k)
+        else:
+            outer, inner = logsf(below, a, k), logsf(upper, a, k)
+        if not outer[0] - inner[0] < NARROW or (DISCRETE and upper - lower > MOST_COUNTS):
+            return log_subtract(outer, inner)
+    return summed(lower, upper, a, k)
+
+
+def row(lower: float, upper: float, a: float, k: Any) -> Term:
+    if DISCRETE:
+        lower, upper = max(np.ceil(lower), LOWEST), np.floor(upper)
+    if lower > upper or upper < LOWEST or lower > HIGHEST:
+        return IMPOSSIBLE
+    if lower == upper:
+        return logpdf(lower, a, k) if math.isfinite(lower) else IMPOSSIBLE
+    if upper >= HIGHEST:
+        if lower <= LOWEST:
+            return CERTAIN
+        return logsf(lower - 1 if DISCRETE else lower, a, k) if lower < HIGHEST else IMPOSSIBLE
+    if lower <= LOWEST:
+        return logcdf(upper, a, k) if upper > LOWEST else IMPOSSIBLE
+    return between(lower, upper, a, k)
+
+
+def rows(
+    n: int,
+    lower_at: int,
+    upper_at: int,
+    a_at: int,
+    b_at: int,
+    c_at: int,
+    lower_step: int,
+    upper_step: int,
+    a_step: int,
+    b_step: int,
+    c_step: int,
+    value_at: int,
+    da_at: int,
+    db_at: int,
+    dc_at: int,
+) -> None:
+    """The C entry point. Inputs are addresses with steps in elements; a step of 0 repeats."""
+    lower, upper = floats_at(lower_at), floats_at(upper_at)
+    a, b, c = floats_at(a_at), floats_at(b_at), floats_at(c_at)
+    value, da, db, dc = floats_at(value_at), floats_at(da_at), floats_at(db_at), floats_at(dc_at)
+    # Work that depends on b and c alone is done once for each run of equal values.
+    start = 0
+    while start < n:
+        b_now, c_now = b[start * b_step], c[start * c_step]
+        stop = n if b_step == 0 and c_step == 0 else start + 1
+        while stop < n and b[stop * b_step] == b_now and c[stop * c_step] == c_now:
+            stop += 1
+        k = prepare(b_now, c_now)
+        for i in range(start, stop):
+            term = row(lower[i * lower_step], upper[i * upper_step], a[i * a_step], k)
+            value[i] = term[0]
+            if GRADIENT:
+                if term[0] == -math.inf:
+                    term = IMPOSSIBLE
+                da[i], db[i], dc[i] = term[1], term[2], term[3]
+        start = stop

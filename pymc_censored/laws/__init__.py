@@ -1,0 +1,1 @@
+"""Distributions as the likelihood needs them: on NumPy arrays and in PyTensor graphs alike."""

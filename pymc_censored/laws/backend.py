@@ -1,0 +1,55 @@
+"""The few operations that let one formula serve NumPy arrays and PyTensor graphs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+
+def is_symbolic(*values: Any) -> bool:
+    return any(hasattr(value, "owner") for value in values)
+
+
+def namespace(*values: Any) -> Any:
+    """`pytensor.tensor` if any value is symbolic, else `numpy`."""
+    if is_symbolic(*values):
+        import pytensor.tensor as pt
+
+        return pt
+    return np
+
+
+def log1mexp(x: Any) -> Any:
+    """log(1 - exp(x)), for x <= 0."""
+    if is_symbolic(x):
+        return namespace(x).log1mexp(x)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(x > -np.log(2), np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+
+
+def expit(x: Any) -> Any:
+    return namespace(x).sigmoid(x) if is_symbolic(x) else special.expit(x)
+
+
+def log_sum(terms: Sequence[Any]) -> Any:
+    """The log of a sum of exponentials, with a finite gradient where terms are -inf."""
+    xp, total = namespace(*terms), terms[0]
+    for term in terms[1:]:
+        if xp is np:
+            total = np.logaddexp(total, term)
+            continue
+        first_larger = total > term
+        large, small = xp.where(first_larger, total, term), xp.where(first_larger, term, total)
+        absent = xp.isinf(small)
+        gap = xp.where(absent, 0.0, small) - xp.where(absent, 0.0, large)
+        total = large + xp.where(absent, 0.0, xp.softplus(gap))
+    return total
+
+
+def pick(choices: Sequence[Any], index: Any) -> Any:
+    """``choices[index]``, element by element."""
+    xp, result = namespace(index, *choices), choices[0]
+    for position, choice in enumerate(choices[1:], start=1):
+        result = xp.where(index >= position, choice, result)
+    return result
