@@ -7,11 +7,14 @@ from pymc_censored.families.base import Family
 
 _MODULES = (
     "normal",
+    "logistic",
     "lognormal",
     "exponential",
     "exponential_ph",
     "weibull",
     "weibull_ph",
+    "binomial",
+    "bernoulli",
 )
 
 FAMILIES: dict[str, Family] = {
