@@ -7,12 +7,20 @@ from pymc_censored.families.base import Family
 
 _MODULES = (
     "normal",
+    "student_t",
     "logistic",
     "lognormal",
+    "loglogistic",
     "exponential",
     "exponential_ph",
     "weibull",
     "weibull_ph",
+    "gamma",
+    "gengamma",
+    "gompertz",
+    "beta",
+    "poisson",
+    "negative_binomial",
     "binomial",
     "bernoulli",
 )

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from pymc_censored.laws.backend import namespace
 from pymc_censored.laws.base import Law, Parameters
 from pymc_censored.priors import Prior
 
@@ -81,12 +82,21 @@ class Family:
     baseline: Literal["cutpoints", "hazards"] | None = None
 
 
+def log_of(value: Any) -> Any:
+    """For adapters: PyTensor stores a small constant in a narrow type, and would log it in one."""
+    return namespace(value).log(value.astype("float64"))
+
+
 def locate_as_is(y: Any, _trials: Any, _link: str) -> Any:
     return y
 
 
 def locate_log(y: Any, _trials: Any, _link: str) -> Any:
     return np.log(y)
+
+
+def locate_log_count(y: Any, _trials: Any, _link: str) -> Any:
+    return np.log(y + 0.5)
 
 
 def locate_log_rate(y: Any, _trials: Any, _link: str) -> Any:

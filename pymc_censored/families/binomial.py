@@ -8,15 +8,19 @@ import numpy as np
 from scipy import special
 
 from pymc_censored.families.base import Adapter, Family
+from pymc_censored.kernels import incomplete_beta
 from pymc_censored.kernels.compiling import inline, jit
-from pymc_censored.kernels.gamma_function import log_factorial
+from pymc_censored.kernels.gamma_function import TABULATED, log_factorial
 from pymc_censored.kernels.kernel import Kernel
 from pymc_censored.kernels.special import CERTAIN, IMPOSSIBLE, Term, complement
 from pymc_censored.kernels.standard import extreme_logcdf, normal_logcdf
+from pymc_censored.laws import search
 from pymc_censored.laws.base import KernelLaw, Parameters, Statistics
 
 LOGIT, PROBIT, CLOGLOG, IDENTITY = 0.0, 1.0, 2.0, 3.0
 LINKS = {"logit": LOGIT, "probit": PROBIT, "cloglog": CLOGLOG, "identity": IDENTITY}
+# Beyond this, floats skip whole numbers.
+MOST_TRIALS = 2.0**53
 
 type Chances = tuple[float, float, float, float]
 """log p and log(1 - p), then their derivatives in the predictor."""
@@ -46,12 +50,17 @@ def _chances(eta: float, link: float) -> Chances:
 
 @inline
 def _invalid(eta: float, k: Any) -> bool:
-    return not 0 <= k[0] < math.inf or (k[1] == IDENTITY and (eta < 0 or eta > 1))
+    return not 0 <= k[0] <= MOST_TRIALS or (k[1] == IDENTITY and (eta < 0 or eta > 1))
 
 
 @jit
 def _mass(y: float, chances: Chances, k: Any) -> Term:
     failures = k[0] - y
+    if k[0] >= TABULATED and 0 < y < k[0]:
+        # The binomial coefficient and the powers are each far larger than their product.
+        point = (math.exp(chances[0]), math.exp(chances[1]), chances[0], chances[1])
+        value = incomplete_beta.log_density(y, failures, point)[0] + math.log(k[0] / y / failures)
+        return value, y * chances[2] + failures * chances[3], 0.0, 0.0
     value, slope = k[2] - log_factorial(y) - log_factorial(failures), 0.0
     if y > 0:
         value, slope = value + y * chances[0], y * chances[2]
@@ -111,7 +120,10 @@ class CodedBinomial(KernelLaw):
 
     def inverse(self, log_cdf: Any, log_sf: Any, parameters: Parameters) -> np.ndarray:
         trials = self.arguments(parameters)[1]
-        return np.minimum(super().inverse(log_cdf, log_sf, parameters), trials)
+        p, q = np.exp(self._log_chances(parameters))
+        cumulants = trials * p, trials * p * q, trials * p * q * (q - p)
+        roots = search.invert(self, log_cdf, log_sf, parameters, cumulants=cumulants)
+        return np.minimum(roots, trials)
 
     def mean(self, parameters: Parameters) -> np.ndarray:
         return self.arguments(parameters)[1] * np.exp(self._log_chances(parameters)[0])

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from pymc_censored.families.base import Adapter, Family, locate_log
+from pymc_censored.families.base import Adapter, Family, locate_log, log_of
 from pymc_censored.families.weibull import Weibull
-from pymc_censored.laws.backend import namespace
 from pymc_censored.laws.base import Parameters, Statistics
 
 
@@ -24,5 +23,5 @@ FAMILY = Family(
     locate=locate_log,
     ratios={"log": "time ratio"},
     is_time=True,
-    adapters={"exponential": Adapter(Exponential(), lambda mean: (namespace(mean).log(mean),))},
+    adapters={"exponential": Adapter(Exponential(), lambda mean: (log_of(mean),))},
 )

@@ -16,7 +16,7 @@ from pymc_censored.laws.base import KernelLaw, Parameters, Statistics
 
 @inline
 def prepare(sigma: float, _unused: float) -> tuple[float, float]:
-    return 1 / sigma, -math.log(sigma) - LOG_SQRT_2PI
+    return 1 / sigma if sigma > 0 else math.nan, -math.log(sigma) - LOG_SQRT_2PI
 
 
 @inline

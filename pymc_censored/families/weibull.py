@@ -6,24 +6,23 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pymc_censored.families.base import SHAPE, Adapter, Family, locate_log
+from pymc_censored.families.base import SHAPE, Adapter, Family, locate_log, log_of
 from pymc_censored.kernels.compiling import inline
 from pymc_censored.kernels.kernel import Kernel
 from pymc_censored.kernels.special import Term
 from pymc_censored.kernels.standard import extreme_logcdf
-from pymc_censored.laws.backend import namespace
 from pymc_censored.laws.base import KernelLaw, Parameters
 
 
 @inline
 def prepare(shape: float, _unused: float) -> tuple[float, float, float]:
-    return shape, math.log(shape), 1 / shape
+    return shape if shape > 0 else math.nan, math.log(shape), 1 / shape
 
 
 @inline
 def logpdf(y: float, eta: float, k: Any) -> Term:
     shape, log_shape, inverse_shape = k
-    if y == 0:
+    if y == 0 and shape > 0:
         at_zero = -eta if shape == 1 else math.copysign(math.inf, 1 - shape)
         return at_zero, -1.0, 0.0, 0.0
     log_y = math.log(y)
@@ -70,7 +69,5 @@ FAMILY = Family(
     parameters=(SHAPE,),
     ratios={"log": "time ratio"},
     is_time=True,
-    adapters={
-        "weibull": Adapter(Weibull(), lambda alpha, beta: (namespace(beta).log(beta), alpha))
-    },
+    adapters={"weibull": Adapter(Weibull(), lambda alpha, beta: (log_of(beta), alpha))},
 )

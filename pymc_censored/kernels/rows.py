@@ -21,6 +21,7 @@ LOWEST, HIGHEST, DISCRETE, GRADIENT = -math.inf, math.inf, False, True
 
 # Two tails closer than this on the log scale would lose digits when subtracted.
 NARROW = 1e-3
+TAIL_ERROR = 1e-13
 FEW_COUNTS, MOST_COUNTS = 4, 10_000
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(8)
 
@@ -56,15 +57,23 @@ def summed(lower: float, upper: float, a: float, k: Any) -> Term:
 def between(lower: float, upper: float, a: float, k: Any) -> Term:
     """An interval, as a difference in whichever tail is the smaller."""
     below = lower - 1 if DISCRETE else lower
-    if not (DISCRETE and upper - lower < FEW_COUNTS):
-        outer = logcdf(upper, a, k)
-        if outer[0] < LOG_HALF:
-            inner = logcdf(below, a, k)
-        else:
-            outer, inner = logsf(below, a, k), logsf(upper, a, k)
-        if not outer[0] - inner[0] < NARROW or (DISCRETE and upper - lower > MOST_COUNTS):
-            return log_subtract(outer, inner)
-    return summed(lower, upper, a, k)
+    if DISCRETE and upper - lower < FEW_COUNTS:
+        return summed(lower, upper, a, k)
+    outer = logcdf(upper, a, k)
+    if outer[0] < LOG_HALF:
+        inner = logcdf(below, a, k)
+    else:
+        outer, inner = logsf(below, a, k), logsf(upper, a, k)
+    gap, difference = outer[0] - inner[0], log_subtract(outer, inner)
+    if not gap < NARROW or (DISCRETE and upper - lower > MOST_COUNTS):
+        return difference
+    total = summed(lower, upper, a, k)
+    if not DISCRETE and gap > 0 and abs(total[0] - difference[0]) * gap > TAIL_ERROR:
+        # Under a tiny shape a wide interval holds little mass, and then it is quadrature that errs.
+        if_flat = logpdf(0.5 * (lower + upper), a, k)[0] + math.log(upper - lower)
+        if abs(if_flat - total[0]) > NARROW:
+            return difference
+    return total
 
 
 def row(lower: float, upper: float, a: float, k: Any) -> Term:

@@ -9,6 +9,7 @@ type Term = tuple[float, float, float, float]
 
 CERTAIN = (0.0, 0.0, 0.0, 0.0)
 IMPOSSIBLE = (-math.inf, 0.0, 0.0, 0.0)
+UNDEFINED = (math.nan, math.nan, math.nan, math.nan)
 LOG_HALF = math.log(0.5)
 
 
