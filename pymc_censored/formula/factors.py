@@ -1,6 +1,7 @@
 """How one variable of a term becomes numbers: as it is, as levels, or as a basis."""
 
 import ast
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,9 @@ from pymc_censored.formula.values import looks_numeric
 # Whole numbers stored as text are codes if there are this few of them, and amounts otherwise.
 _MOST_CODES = 12
 _CELLS_SAMPLED = 2_000
+# A few labels like '5 mg' are doses or bands; many are numbers with a unit, or dates.
+_DECORATED = re.compile(r"\W{0,3}[0-9][-0-9.,/: T]*[^0-9]{0,8}")
+_MOST_DECORATED = 15
 
 
 @dataclass(frozen=True)
@@ -128,6 +132,11 @@ def learn_factor(node: ast.expr, table: Evaluator, weights: np.ndarray, intercep
         return Factor(name, node)
     levels = _levels(node, table, weights)
     declared = isinstance(cells.dtype, pd.CategoricalDtype)
+    if not declared and len(levels) > _MOST_DECORATED and all(map(_DECORATED.fullmatch, levels)):
+        raise DataError(
+            f"Column {name!r} has {len(levels):,} labels such as {levels[0]!r}, which look like "
+            f"amounts or dates. Make them plain numbers, or write C({name}) for categories."
+        )
     if intercept and not declared and len(levels) == len(cells) > 50:
         raise DataError(
             f"Column {name!r} has a different label in each of the {len(cells):,} rows, like an "

@@ -1,6 +1,7 @@
 """Any table as a pandas frame with plain column types, and its columns found by name."""
 
 import os
+import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -94,7 +95,7 @@ def _plain(column: pd.Series) -> pd.Series:
 
 def fold(text: str) -> str:
     """Text without its letter case and stray spaces."""
-    return " ".join(text.split()).casefold()
+    return " ".join(unicodedata.normalize("NFKC", text).split()).casefold()
 
 
 def match_column(name: str, columns: Iterable[str]) -> str | None:
@@ -132,7 +133,7 @@ def is_numeric(column: pd.Series) -> bool:
 
 def label(value: Any) -> str:
     """A level as text, the same whether a whole number is stored as an integer or a float."""
-    if isinstance(value, float | np.floating) and float(value).is_integer() and abs(value) < 1e16:
+    if isinstance(value, float | np.floating) and abs(float(value)) < 1e16 and value.is_integer():
         return str(int(value))
     return str(value)
 
@@ -148,7 +149,8 @@ def distinct(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
         return codes, values
     # 1 and "1" in one column are one level.
     places: dict[str, int] = {}
-    kept, moved = [], []
+    kept: list[Any] = []
+    moved = []
     for value in values:
         text = label(value)
         if text.strip() and text not in places:

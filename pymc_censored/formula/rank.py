@@ -31,7 +31,7 @@ def check_rank(
     constant = spread <= 4 * _EPSILON * size
     # Without an intercept, one combination of the columns may stand in for it.
     spare = not intercept
-    for j in np.flatnonzero(constant):
+    for j in np.flatnonzero(constant).tolist():
         if not spare or size[j] == 0:
             raise DataError(
                 f"Term {names[j]!r} is {low[j]:g} in every row, so its effect cannot be estimated. "

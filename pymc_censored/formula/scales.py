@@ -42,7 +42,7 @@ def make_outcome(
     )
     refuse(
         lower > upper,
-        f"Column {low_name!r} is above {high_name!r} in {{rows}}. Swap the bounds, or correct them.",
+        f"Column {low_name!r} is above {high_name!r} in {{rows}}. Swap or correct the bounds.",
     )
     if response.entry is not None:
         refuse(

@@ -105,7 +105,7 @@ def _lift_operands(
     places: dict[Any, int] = {}
 
     def stand_in(operand: Any) -> str:
-        key = len(operands) if isinstance(operand, list) else name_of(operand)
+        key: Any = len(operands) if isinstance(operand, list) else name_of(operand)
         if isinstance(operand, ast.Name):
             key = columns_of(operand)
         if places.setdefault(key, len(operands)) == len(operands):
@@ -173,10 +173,16 @@ def _parse_group(tokens: Sequence[Token], columns: Sequence[str]) -> list[GroupT
 @lru_cache(maxsize=256)
 def _expand(algebra: str) -> tuple[tuple[int, ...], ...]:
     """Terms as the numbers of their operands, lowest degree first; () is the intercept."""
+    parts = algebra.replace("(", "( ").replace(")", " )").split()
+    summands = parts[::2]
+    is_sum = len(parts) % 2 == 1 and set(parts[1::2]) <= {"+"}
+    if is_sum and all(part[0] == "v" or part == "1" for part in summands):
+        # The usual formula need not wait a good part of a second for formulaic to load.
+        return ((), *dict.fromkeys((int(part[1:]),) for part in summands if part != "1"))
+
     from formulaic.errors import FormulaicError
     from formulaic.parser import DefaultFormulaParser
 
-    parts = algebra.replace("(", "( ").replace(")", " )").split()
     for before, part in zip(["", *parts], parts, strict=False):
         is_power = before in ("**", "^")
         if is_power and not (part.isdigit() and len(part) < 3):
