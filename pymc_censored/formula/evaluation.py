@@ -184,9 +184,11 @@ class Evaluator:
             if not isinstance(middle, int | float) or not isinstance(spread, int | float):
                 raise DataError(f"In {key!r}, center and scale are True, False or a number.")
             if middle is True:
-                middle = np.average(values, weights=weights)
+                middle = values @ (weights / weights.sum())
             if spread is True:
-                spread = np.sqrt(weights @ (values - middle) ** 2 / (weights.sum() - 1))
+                size = abs(values - middle).max()
+                squares = weights @ ((values - middle) / size) ** 2
+                spread = size * np.sqrt(squares / (weights.sum() - 1))
             self.learnt[key] = float(middle), float(spread or 1)
         middle, spread = self.learnt[key]
         return (x - middle) / spread
@@ -196,7 +198,7 @@ class Evaluator:
             return self._days(node.left) - self._days(node.right)
         cells = self.cells(node)
         if cells.dtype.kind != "m":
-            text = cells if cells.dtype.kind == "M" else cells.astype(object)
+            text = cells if cells.dtype.kind == "M" else cells.astype("string")
             dates = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
             bad = (dates.isna().to_numpy() | is_numeric(cells)) & ~is_missing(cells)
             if bad.any():

@@ -73,9 +73,14 @@ def places_among(labels: list[str], levels: tuple[str, ...]) -> np.ndarray:
     exact = {level: place for place, level in enumerate(levels)}
     loose: dict[str, int] = {}
     if not exact.keys() >= set(labels):
-        for place, key in enumerate(map(fold, levels)):
+        for place, key in enumerate(map(_loosely, levels)):
             loose[key] = -1 if key in loose else place
-    return np.array([exact.get(text, loose.get(fold(text), -1)) for text in labels], np.int64)
+    return np.array([exact.get(text, loose.get(_loosely(text), -1)) for text in labels], np.int64)
+
+
+def _loosely(text: str) -> str:
+    # A column of truth values with a gap in it is stored as 1 and 0.
+    return {"True": "1", "False": "0"}.get(text) or fold(text)
 
 
 def refuse_missing(node: ast.expr, missing: np.ndarray, table: Evaluator) -> None:
@@ -126,16 +131,20 @@ def learn_factor(node: ast.expr, table: Evaluator, weights: np.ndarray, intercep
     if function == "C":
         return _declared_levels(node, table, weights)
     cells = table.cells(node)
-    if cells.dtype.kind in "biufmM" or (
-        holds_numerals(cells) and _means_amounts(cells, name, table)
-    ):
+    numerals = holds_numerals(cells)
+    if cells.dtype.kind in "biufmM" or (numerals and _means_amounts(cells, name, table)):
         return Factor(name, node)
     levels = _levels(node, table, weights)
     declared = isinstance(cells.dtype, pd.CategoricalDtype)
-    if not declared and len(levels) > _MOST_DECORATED and all(map(_DECORATED.fullmatch, levels)):
-        raise DataError(
-            f"Column {name!r} has {len(levels):,} labels such as {levels[0]!r}, which look like "
-            f"amounts or dates. Make them plain numbers, or write C({name}) for categories."
+    if not declared and not numerals and all(map(_DECORATED.fullmatch, levels)):
+        if len(levels) > _MOST_DECORATED or len(levels) > max(4, len(cells) / 2):
+            raise DataError(
+                f"Column {name!r} has {len(levels):,} labels such as {levels[0]!r}, which look "
+                f"like amounts or dates. Make them plain numbers, or write C({name}) to keep them."
+            )
+        table.notes.append(
+            f"Column {name!r} has labels such as {levels[0]!r}, and was read as categories. "
+            "Make them plain numbers for a slope."
         )
     if intercept and not declared and len(levels) == len(cells) > 50:
         raise DataError(
@@ -177,6 +186,10 @@ def _levels(node: ast.expr, table: Evaluator, weights: np.ndarray) -> tuple[str,
             f"{limits.FACTOR_LEVELS:,}. If it is an ID, remove it or write (1 | {name})."
         )
     levels = tuple(label(values[place]) for place in present)
+    if idle := [repr(label(values[k])) for k in np.setdiff1d(range(len(values)), present)]:
+        table.notes.append(
+            f"In column {name!r}, {listing(idle)} got no coefficient: its rows all have weight 0."
+        )
     folded = [fold(level) for level in levels]
     if len(set(folded)) < len(levels):
         alike = [repr(a) for a, key in zip(levels, folded, strict=True) if folded.count(key) > 1]

@@ -25,7 +25,7 @@ _WITH_MARK = {
 
 def tidy(text: str) -> str:
     """Lower-case text with single spaces and ASCII signs."""
-    return " ".join(text.translate(_PLAIN).split()).lower()
+    return " ".join((text if text.isascii() else text.translate(_PLAIN)).split()).lower()
 
 
 def plain_numeral(numeral: str, decimal: str) -> str | None:

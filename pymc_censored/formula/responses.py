@@ -59,6 +59,11 @@ def read_response(node: ast.expr, table: Evaluator, scale: str, event: Any) -> R
             f"event={event!r} has no use with the outcome {name_of(node)!r}. It names a label in "
             "Surv(time, event), nondetect(y, flag) or a binary outcome."
         )
+    if reader.categories and reader.read_numbers:
+        raise DataError(
+            f"{name_of(node)!r} mixes ordered labels with numbers. Give the values and limits "
+            "either all as numbers, or all as columns with the same ordered levels."
+        )
     response.missing, response.notes = reader.missing, reader.notes
     response.levels = response.levels or reader.categories
     return response
@@ -70,7 +75,7 @@ class _Reader:
         self.missing: dict[str, np.ndarray] = {}
         self.notes: list[str] = []
         self.categories: tuple[Any, ...] = ()
-        self.read_event = False
+        self.read_event = self.read_numbers = False
 
     def plain(self, node: ast.expr) -> Response:
         ranges = self._ranges(node)
@@ -184,10 +189,11 @@ class _Reader:
 
     def _ordered_places(self, node: ast.expr) -> np.ndarray | None:
         """An ordered categorical's codes, if the outcome is ordinal."""
-        if self.scale != "ordinal" or column_of(node) is None:
+        if self.scale != "ordinal":
             return None
         cells = self.table.cells(node)
         if not (isinstance(cells.dtype, pd.CategoricalDtype) and cells.cat.ordered):
+            self.read_numbers |= bool(cells.notna().any())
             return None
         categories = tuple(cells.cat.categories.tolist())
         if self.categories not in ((), categories):

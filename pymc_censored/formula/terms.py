@@ -183,13 +183,13 @@ def _expand(algebra: str) -> tuple[tuple[int, ...], ...]:
     from formulaic.errors import FormulaicError
     from formulaic.parser import DefaultFormulaParser
 
-    for before, part in zip(["", *parts], parts, strict=False):
+    for base, before, part in zip(["", "", *parts], ["", *parts], parts, strict=False):
         is_power = before in ("**", "^")
         if is_power and not (part.isdigit() and len(part) < 3):
             raise SyntaxError
         if not (is_power or part[0] == "v" or part in _ALGEBRA):
             raise SyntaxError
-        if is_power and parts[parts.index(before) - 1] != ")":
+        if is_power and base != ")":
             raise DataError(
                 "A power of one term is just that term in a formula. For the square of x, write "
                 "I(x**2) or poly(x, 2)."

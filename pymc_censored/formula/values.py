@@ -22,6 +22,7 @@ _RANGE = re.compile(rf"({NUMERAL}) ?(?:-|to) ?({NUMERAL})")
 _BRACKETS = re.compile(r"([(\[\]]) ?(.*?) ?([)\]\[])")
 _NO_LIMIT = re.compile(rf"(?:[<>]=?|below|above)? ?(?:{_BELOW}|{_ABOVE})|[<>]=?")
 _NUMERAL = re.compile(NUMERAL)
+_USUAL = r"(?:[<>]=?)? ?-?[0-9]+(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?"
 _LONGEST_CELL = 200
 
 
@@ -83,6 +84,8 @@ def read_ranges(column: pd.Series, name: str) -> Ranges:
     if is_numeric(column):
         values = column.to_numpy(float)
         return Ranges(values, values)
+    if isinstance(column.dtype, pd.StringDtype) and column.dropna().str.fullmatch(_USUAL).all():
+        return _usual_ranges(column)
     codes, cells = _distinct_cells(column)
     # One slot more, at the end, serves the missing cells' code of -1.
     ends = np.full((2, len(cells) + 1), np.nan)
@@ -130,6 +133,17 @@ _AMBIGUOUS = (
     "whose mark could be a decimal mark or a thousands separator. Write it with a decimal point "
     "and no separator, like the rest of the column, or use pc.read_table(path, decimal=...)."
 )
+
+
+def _usual_ranges(column: pd.Series) -> Ranges:
+    """Numbers and one-sided limits with decimal points, read without a loop in Python."""
+    text = column.astype("string[pyarrow]")
+    values = text.str.lstrip("<>= ").astype("float64[pyarrow]").to_numpy(float, na_value=np.nan)
+    below, above, inclusive = (
+        text.str.contains(sign, regex=False, na=False).to_numpy(bool) for sign in "<>="
+    )
+    lower, upper = np.where(below, -np.inf, values), np.where(above, np.inf, values)
+    return Ranges(lower, upper, above & ~inclusive, below & ~inclusive)
 
 
 def _distinct_cells(column: pd.Series) -> tuple[np.ndarray, list[object]]:

@@ -16,9 +16,11 @@ from pymc_censored.formula.numerals import MISSING_WORDS, marks_shown, plain_num
 from pymc_censored.formula.values import Typed, lacks_limit, split_cell
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad"))
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 # Two ways to make a spreadsheet leave a cell alone: ="007" and '<5.
 _PROTECTED = re.compile(r"""="(.*)"|'([-+=@<>0-9][^']*)""")
 _COULD_BE_THOUSANDS = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
+_SIGN = r"(?:[<>]=? ?)?"
 _COMMON_GAPS = ["", "NA", "NaN", "nan", "N/A", "NULL"]
 _TRUTH = {"true": True, "false": False}
 
@@ -34,7 +36,9 @@ class Conventions:
 
 def clean_text(text: str) -> str:
     """Text without stray or invisible spaces, and with accents in one form."""
-    text = " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
+    if not text.isascii() or "\x1b" in text:
+        text = _COLOUR.sub("", unicodedata.normalize("NFC", text).translate(_INVISIBLE))
+    text = " ".join(text.split())
     found = _PROTECTED.fullmatch(text)
     return (found[1] or found[2] or "") if found else text
 
@@ -91,10 +95,14 @@ def _plain_numbers(cells: pd.Series, conventions: Conventions) -> tuple[Any, set
             return _floats(cells.mask(gaps)), set()
         return None
     for mark in conventions.decimal or ".,":
-        if text.str.fullmatch(rf"-?[0-9]+(?:[{mark}][0-9]+)?(?:[eE][+-]?[0-9]+)?").all():
+        if text.str.fullmatch(rf"{_SIGN}-?[0-9]+(?:[{mark}][0-9]+)?(?:[eE][+-]?[0-9]+)?").all():
             marked = text[text.str.contains(mark, regex=False)]
-            if not marked.str.fullmatch(_COULD_BE_THOUSANDS).all():
-                return _floats(cells.mask(gaps).str.replace(",", ".", regex=False)), {mark}
+            if not marked.str.fullmatch(_SIGN + _COULD_BE_THOUSANDS).all():
+                plain = cells.mask(gaps).str.replace(",", ".", regex=False)
+                if not text.str.match("[<>]").any():
+                    return _floats(plain), {mark}
+                plain = plain.str.replace(" ", "", regex=False)
+                return pd.Series(plain.to_numpy(object, na_value=np.nan)).array, {mark}
     return None
 
 

@@ -33,10 +33,12 @@ def decode(content: bytes, name: str, encoding: str | None, notes: list[str]) ->
         ) from None
     # Old programs end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
-    if re.search("[\0-\x08]", text):
+    if control := re.search("[\0-\x08]", text):
+        line = text.count("\n", 0, control.start()) + 1
         raise DataError(
-            f"{name!r} is not a text table, or not in {chosen}. Save it as CSV, xlsx or Parquet, "
-            "or give its encoding=..."
+            f"Line {line} of {name!r} has the control character {control[0]!r}, so the file is "
+            f"damaged, not a text table, or not in {chosen}. Remove the character, save the table "
+            "again as CSV, or give its encoding=..."
         )
     if chosen != "utf-8":
         notes.append(f"Read the text as {chosen}.")
