@@ -9,7 +9,7 @@ from typing import Any
 from pymc_censored.errors import DataError, suggest
 
 _POSITIVE_LAWS = frozenset(
-    "ChiSquared Exponential Gamma HalfCauchy HalfNormal HalfStudentT InverseGamma "  # noqa: SIM905
+    "ChiSquared Exponential Gamma HalfCauchy HalfFlat HalfNormal HalfStudentT InverseGamma "  # noqa: SIM905
     "LogNormal Lognormal Pareto Rice Wald Weibull".split()
 )
 _UNIT_LAWS = frozenset({"Beta", "Kumaraswamy", "LogitNormal"})
@@ -58,7 +58,7 @@ class Prior:
         if self.name in _UNIT_LAWS:
             return 0.0, 1.0
         if self.name in _POSITIVE_LAWS:
-            return 0.0, math.inf
+            return self.parameters.get("m", 0.0), math.inf
         ends = (0.0, 1.0) if self.name in ("Uniform", "Triangular") else (-math.inf, math.inf)
         return self.parameters.get("lower", ends[0]), self.parameters.get("upper", ends[1])
 
@@ -100,7 +100,11 @@ def _parameter_names(name: str) -> list[str]:
         return ["eta"]
     from pymc.distributions import continuous
 
-    known = [*(set(continuous.__all__) - {"Interpolated", "PolyaGamma"}), "Lognormal", "LKJ"]
+    known = [
+        *({*continuous.__all__, "ChiSquared"} - {"Interpolated", "PolyaGamma", "VonMises"}),
+        "Lognormal",
+        "LKJ",
+    ]
     if name not in known:
         raise DataError(f"There is no prior named {name!r}. {suggest(name, sorted(known))}")
     signature = inspect.signature(getattr(continuous, name).dist)

@@ -23,6 +23,8 @@ _MODULES = (
     "negative_binomial",
     "binomial",
     "bernoulli",
+    "ordinal",
+    "piecewise_ph",
 )
 
 FAMILIES: dict[str, Family] = {

@@ -59,13 +59,13 @@ def specialise(template: Callable[..., Any], key: str, names: dict[str, Any]) ->
     return copy
 
 
-def c_function(function: Any, signature: Any) -> Any:
+def c_function(function: Any, signature: Any, *, cache: bool = True) -> Any:
     """Compile for a C caller, through the disk cache wherever that can be used."""
     options = {"error_model": "numpy", "fastmath": {"contract"}}
     with COMPILE_LOCK, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Cannot cache compiled function")
         try:
-            return numba.cfunc(signature, cache=True, **options)(function)
+            return numba.cfunc(signature, cache=cache, **options)(function)
         except numba.core.errors.NumbaError:
             raise
         except Exception:

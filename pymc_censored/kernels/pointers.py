@@ -11,19 +11,20 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 
-def _pointer_to(element: Any) -> Any:
+def _pointer_to(pointer: Any) -> Any:
     @intrinsic
     def pointer_at(_context: Any, address: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             return builder.inttoptr(args[0], context.get_value_type(signature.return_type))
 
-        return types.CPointer(element)(address), generate
+        return pointer(address), generate
 
     return pointer_at
 
 
-floats_at = _pointer_to(types.float64)
-integers_at = _pointer_to(types.int64)
+floats_at = _pointer_to(types.CPointer(types.float64))
+integers_at = _pointer_to(types.CPointer(types.int64))
+void_at = _pointer_to(types.voidptr)
 
 
 @intrinsic

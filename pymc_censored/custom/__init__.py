@@ -1,0 +1,1 @@
+"""Censored outcomes inside any PyMC model."""
