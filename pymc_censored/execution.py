@@ -1,0 +1,46 @@
+"""Running independent tasks on this machine's cores, on any executor, or on a Dask cluster."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from contextlib import ExitStack
+from typing import Any
+
+from rich.console import Console
+from rich.progress import track
+
+from pymc_censored.errors import DataError
+from pymc_censored.sampling.cores import available_cores
+
+
+def run_tasks[Result](
+    function: Callable[..., Result],
+    tasks: Sequence[tuple[Any, ...]],
+    *,
+    executor: Any,
+    progress: str | None,
+) -> Iterator[tuple[int, Result]]:
+    """Yield each task's position and result as it ends. `progress` labels a bar on stderr.
+
+    The default is threads: sampling runs without the interpreter lock, on code that this
+    process has already compiled.
+    """
+    with ExitStack() as stack:
+        if executor is None:
+            executor = stack.enter_context(ThreadPoolExecutor(available_cores()))
+        elif hasattr(executor, "get_executor"):
+            executor = executor.get_executor(pure=False)
+        if not isinstance(executor, Executor):
+            raise DataError(
+                "executor must be None, a concurrent.futures.Executor or a Dask Client."
+            )
+        futures = {executor.submit(function, *task): number for number, task in enumerate(tasks)}
+        for future in futures:
+            stack.callback(future.cancel)
+        finished: Any = as_completed(futures)
+        if progress and futures:
+            console = Console(stderr=True)
+            finished = track(
+                finished, progress, total=len(futures), console=console, transient=True
+            )
+        for future in finished:
+            yield futures[future], future.result()

@@ -1,0 +1,1 @@
+"""Drawing from a model: a cached compiled density, good coordinates, and nutpie."""

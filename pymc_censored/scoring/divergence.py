@@ -1,0 +1,107 @@
+"""Kullback-Leibler divergences between a row's node under two draws, in one form for every law.
+
+KL(s, t) + KL(t, s) is the sum over `Statistics` of (mean[s] - mean[t]) * (natural[s] -
+natural[t]). For an exponential family those are its mean and natural parameters. For any other
+law they are the mass and the log-density at each point of a quadrature rule. Arrays are (draws,
+rows), or (draws, rows, points).
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pymc_censored.laws.base import Law, Parameters, Range, Statistics
+from pymc_censored.laws.composite import Cured
+
+_TOLERANCE, _MOST_POINTS, _MOST_CELLS, _SAMPLED_DRAWS = 1e-4, 1000, 128, 8
+
+
+def censored_row_statistics(log_p: np.ndarray, log_q: np.ndarray) -> Statistics:
+    """A Bernoulli node. The smaller of its two chances carries the digits."""
+    side = np.where(log_p[0] < log_q[0], 1.0, -1.0)
+    small = np.exp(np.where(side > 0, log_p, log_q))
+    return [(small, side * (log_p - log_q))]
+
+
+def exact_row_statistics(law: Law, parameters: Parameters, within: Range = None) -> Statistics:
+    """The uncensored law, truncated to `within`. Parameters broadcast to (draws, rows)."""
+    closed = law.kl_statistics(parameters) if within is None else None
+    if closed is not None:
+        return closed
+    shape = np.broadcast_shapes((1, 1), *map(np.shape, (*parameters, *(within or ()))))
+    parameters = [np.broadcast_to(x, shape) for x in parameters]
+    start, end = (np.broadcast_to(x, shape) for x in within or (-np.inf, np.inf))
+    log_total = 0.0 if within is None else law.log_prob(start, end, parameters)[..., None]
+    ends = np.maximum(start.min(0), law.support[0]), np.minimum(end.max(0), law.support[1])
+    if law.discrete:
+        lower, upper = _cells(law, parameters, ends)
+        log_mass = law.log_prob(lower, upper, [x[..., None] for x in parameters]) - log_total
+        return [(np.exp(log_mass), log_mass)]
+    statistics, left_over = [], 0.0
+    if isinstance(law, Cured):
+        never = np.where(np.isinf(end), np.log(parameters[-1]), -np.inf)[..., None] - log_total
+        statistics, left_over = [(np.exp(never), never)], np.exp(never[..., 0])
+    return [*statistics, _quadrature(law, parameters, ends, log_total, left_over)]
+
+
+def _quantiles(law: Law, parameters: Parameters, ends: Any, shares: list[float]) -> np.ndarray:
+    """(shares, a few draws, rows)."""
+    if isinstance(law, Cured):
+        law, parameters = law.base, parameters[:-1]
+    few = [x[:: max(1, len(x) // _SAMPLED_DRAWS)] for x in parameters]
+    return law.quantile(np.array(shares)[:, None, None], few, ends)
+
+
+def _cells(law: Law, parameters: Parameters, ends: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Each likely count on its own; where they are too many, cells that widen as they go up."""
+    low, high = _quantiles(law, parameters, ends, [1e-7, 1 - 1e-7])
+    low, high = low.min(0)[:, None], np.minimum(high.max(0), 2.0**52)[:, None]
+    steps = np.arange(int(min((high - low).max() + 2, _MOST_CELLS)))
+    edges = low + np.maximum(steps, np.round((high - low) * (steps / steps[-1]) ** 3))
+    lower = np.column_stack([ends[0], edges])
+    upper = np.column_stack([edges - 1, ends[1]])
+    return lower, np.minimum(upper, ends[1][:, None])
+
+
+def _quadrature(
+    law: Law, parameters: Parameters, ends: Any, log_total: Any, left_over: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """The trapezoid rule on a stretched line, refined until the densities integrate to 1."""
+    low, middle, high = _to_line(_quantiles(law, parameters, ends, [0.16, 0.5, 0.84]), *ends)
+    centre = middle.mean(0)[:, None]
+    width = np.sqrt(((high - low) ** 2).mean(0) / 4 + middle.var(0))[:, None]
+    reach, step = 3.75, 0.25
+    while True:
+        grid = np.arange(-reach, reach + step / 2, step)
+        y, log_stretch = _from_line(centre + width * np.sinh(grid), *(x[:, None] for x in ends))
+        # A point that has rounded onto an end of the range is left out.
+        inside = (y > ends[0][:, None]) & (y < ends[1][:, None])
+        bounds = np.where(inside, y, np.inf), np.where(inside, y, -np.inf)
+        log_mass = law.log_prob(*bounds, [x[..., None] for x in parameters])
+        log_mass += np.where(inside, log_stretch + np.log(step * width * np.cosh(grid)), 0)
+        log_mass -= log_total
+        mass = np.exp(log_mass)
+        error = np.abs(mass.sum(-1) + left_over - 1).mean(0).max()
+        if not error > _TOLERANCE or len(grid) > _MOST_POINTS / 2:
+            return mass, log_mass
+        if mass[..., [0, -1]].mean(0).max() > error / 50:
+            reach *= 2
+        else:
+            step /= 2
+
+
+def _to_line(y: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        above, below = np.log(y - start).clip(-700, 700), np.log(end - y).clip(-700, 700)
+    stretched = np.where(np.isfinite(start), above, 0) - np.where(np.isfinite(end), below, 0)
+    return np.where(np.isinf(start) & np.isinf(end), y, stretched)
+
+
+def _from_line(t: np.ndarray, start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """y, and log dy/dt."""
+    cases = [np.isfinite(start) & np.isfinite(end), np.isfinite(start), np.isfinite(end)]
+    with np.errstate(all="ignore"):
+        ys = [start + (end - start) * special.expit(t), start + np.exp(t), end - np.exp(-t)]
+        both = np.log(end - start) + special.log_expit(t) + special.log_expit(-t)
+    return np.select(cases, ys, t), np.select(cases, [both, t, -t], 0.0)

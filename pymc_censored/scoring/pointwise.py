@@ -1,0 +1,204 @@
+"""One pass over the rows, in chunks, so that draws × rows is never held whole.
+
+In a large table nearly every row is *tame*: its likelihood barely moves from draw to draw. Its
+penalties then come from a stride of the draws, another for each chunk, so the totals still rest
+on all draws. The mean deviance, and every row that is not tame, use all draws directly.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from itertools import batched
+
+import numpy as np
+
+from pymc_censored.errors import DataError, name_rows
+from pymc_censored.laws.base import Statistics
+from pymc_censored.sampling.cores import available_cores, single_threaded_blas
+from pymc_censored.scoring import estimators
+from pymc_censored.scoring.divergence import censored_row_statistics, exact_row_statistics
+from pymc_censored.scoring.estimators import Estimate
+from pymc_censored.scoring.subject import Block, Drawn, Subject
+
+CHUNK_CELLS, QUADRATURE_CELLS = 500_000, 25_000
+#: Up to this many draws × rows, every row gets every draw and ArviZ's smoothing.
+FULL_CELLS = 4_000_000
+_QUADRATURE_COST, _FEWEST_DRAWS, _TAME_RANGE = 8, 50, 2.5
+#: A high Pareto k is harmless while no weight is this many times the average.
+_HARMLESS_WEIGHT = 5.0
+_REFIT_K = 0.5
+
+
+@dataclass
+class Tally:
+    """Results for single copies of rows, and each draw's influence on the weighted totals."""
+
+    n_rows: int
+    n_draws: int
+    rows: dict[str, np.ndarray] = field(init=False)
+    influence: dict[str, np.ndarray] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.rows = defaultdict(lambda: np.zeros(self.n_rows))
+        self.influence = defaultdict(lambda: np.zeros(self.n_draws))
+
+
+def tally_rows(subject: Subject, *, jags: bool) -> Tally:
+    """Influences whose names end in '_rough' are those of the rows that a refit would replace."""
+    weights = subject.observed.weights
+    total, size = Tally(len(weights), subject.draws), max(1, CHUNK_CELLS // subject.draws)
+    present = np.flatnonzero(weights > 0)
+    chunks = [
+        (block, own[start : start + size])
+        for block in subject.blocks
+        for own in [present[(present >= block.start) & (present < block.stop)]]
+        for start in range(0, len(own), size)
+    ]
+    crowding = 0.0 if jags else len(present) * subject.draws / FULL_CELLS
+
+    def score(number: int) -> Tally:
+        with np.errstate(all="ignore"):
+            return _Chunk(subject, *chunks[number], number, crowding, jags).score()
+
+    with single_threaded_blas(), ThreadPoolExecutor(available_cores()) as pool:
+        # Batches keep Ctrl-C prompt, and few results waiting.
+        for numbers in batched(range(len(chunks)), 16 * available_cores()):
+            for number, part in zip(numbers, pool.map(score, numbers), strict=True):
+                for name, values in part.rows.items():
+                    total.rows[name][chunks[number][1]] = values
+                for name, values in part.influence.items():
+                    total.influence[name] += values
+    return total
+
+
+def row_statistics(drawn: Drawn, *, exact: bool) -> Iterator[tuple[np.ndarray, Statistics]]:
+    """The KL statistics of rows of one kind, a few rows at a time where they are bulky."""
+    rows = np.arange(drawn.shape[1])
+    if not exact:
+        yield rows, censored_row_statistics(drawn.log_likelihood(), drawn.log_outside())
+        return
+    size = max(1, QUADRATURE_CELLS // drawn.shape[0]) if _needs_quadrature(drawn) else len(rows)
+    for some in np.split(rows, range(size, len(rows), size)):
+        part = drawn.take(slice(None), some)
+        parameters = [np.broadcast_to(x, part.shape) for x in part.parameters]
+        yield some, exact_row_statistics(part.law, parameters, part.within)
+
+
+def _needs_quadrature(drawn: Drawn) -> bool:
+    corner = drawn.take(slice(1), np.array([0]))
+    return drawn.within is not None or drawn.law.kl_statistics(corner.parameters) is None
+
+
+class _Chunk:
+    def __init__(
+        self,
+        subject: Subject,
+        block: Block,
+        positions: np.ndarray,
+        number: int,
+        crowding: float,
+        jags: bool,
+    ) -> None:
+        self.subject, self.block, self.positions = subject, block, positions
+        self.number, self.crowding, self.jags = number, crowding, jags
+        self.weights = subject.observed.weights[positions]
+        self.exact = subject.observed.kind[positions] == "exact"
+        self.drawn = block.drawn(positions - block.start)
+        self.log_likelihood = self.drawn.log_likelihood()
+        self.tally = Tally(len(positions), subject.draws)
+
+    def score(self) -> Tally:
+        log_likelihood, rows = self.log_likelihood, self.tally.rows
+        mean = log_likelihood.mean(0)
+        if not np.isfinite(mean).all():
+            labels = self.subject.observed.labels[self.positions[~np.isfinite(mean)]]
+            raise DataError(
+                f"The log-likelihood of {name_rows(labels)} is not finite under some draws. "
+                "Check that the draws come from this model, with these data."
+            )
+        rows["mean_deviance"] = -2 * mean
+        self.tally.influence["mean_deviance"] = -2 * (log_likelihood @ self.weights)
+        self.tally.influence["exact_deviance"] = -2 * (log_likelihood @ (self.weights * self.exact))
+        at_mean = self.block.at_mean(self.positions - self.block.start)
+        rows["p_plugin"] = 2 * (at_mean.log_likelihood()[0] - mean)
+        rows["pareto_k"][:] = np.nan
+
+        tame = mean - log_likelihood.min(0) < _TAME_RANGE
+        thinned = tame & (self.crowding > 1)
+        self.predictive(np.flatnonzero(thinned), self.stride(1))
+        smoothed = np.flatnonzero(~thinned)
+        log_weights = self.predictive(smoothed, slice(None), smooth=True)
+        cost = _QUADRATURE_COST if self.exact.any() and _needs_quadrature(self.drawn) else 1
+        for exact, stride in ((True, self.stride(cost)), (False, self.stride(1))):
+            own, strided = self.exact == exact, tame & (stride.step > 1)
+            quick = np.flatnonzero(own & strided)
+            raw = estimators.raw_log_weights(log_likelihood[stride][:, quick])
+            self.penalties(quick, stride, raw, exact)
+            careful = np.flatnonzero(own & ~strided)
+            weights = estimators.raw_log_weights(log_likelihood[:, careful])
+            if not self.jags:
+                known = np.isin(careful, smoothed)
+                weights[:, known] = log_weights[:, np.searchsorted(smoothed, careful[known])]
+            self.penalties(careful, slice(None), weights, exact)
+        return self.tally
+
+    def stride(self, cost: float) -> slice:
+        step = int(np.ceil(4 * self.crowding * cost)) if self.crowding * cost > 1 else 1
+        step = max(1, min(step, self.subject.draws // _FEWEST_DRAWS))
+        return slice(self.number % step, None, step)
+
+    def predictive(self, rows: np.ndarray, draws: slice, *, smooth: bool = False) -> np.ndarray:
+        """WAIC and LOO. Returns the leave-one-out log weights."""
+        log_likelihood = self.log_likelihood[draws][:, rows]
+        if not rows.size:
+            return log_likelihood
+        if smooth:
+            log_weights, k = estimators.smoothed_log_weights(log_likelihood, self.subject.r_eff)
+            largest = np.exp(estimators.raw_log_weights(log_likelihood).max(0)) * len(log_weights)
+            # Ties in the tail leave k undefined, which is no reassurance.
+            risk = np.where(largest > _HARMLESS_WEIGHT, np.nan_to_num(k, nan=np.inf), 0)
+            limit = good_k(len(log_weights))
+            self.tally.rows["pareto_k"][rows] = k
+            self.tally.rows["unreliable"][rows] = risk > limit
+            self.tally.rows["rough"][rows] = risk > min(_REFIT_K, limit)
+        else:
+            log_weights = estimators.raw_log_weights(log_likelihood)
+        centred = log_likelihood - log_likelihood.mean(0)
+        excess, p_waic = estimators.waic_excess(centred)
+        self.add("waic_excess", rows, draws, excess)
+        squares = centred**2
+        self.add("p_waic", rows, draws, Estimate(p_waic, squares - squares.mean(0)))
+        self.add("loo_excess", rows, draws, estimators.loo_excess(centred, log_weights))
+        if smooth:
+            rough = self.weights[rows] * self.tally.rows["rough"][rows]
+            self.tally.influence["deviance_rough"] -= 2 * (centred @ rough)
+        return log_weights
+
+    def penalties(
+        self, rows: np.ndarray, draws: slice, log_weights: np.ndarray, exact: bool
+    ) -> None:
+        if not rows.size:
+            return
+        for some, statistics in row_statistics(self.drawn.take(draws, rows), exact=exact):
+            even = np.full((len(log_weights), len(some)), -np.log(len(log_weights)))
+            for name, logs, factor in (("p_d", even, 1), ("p_opt", log_weights[:, some], 2)):
+                if self.jags:
+                    found = estimators.paired_divergence(statistics, logs, self.subject.chains)
+                else:
+                    found = estimators.expected_divergence(statistics, np.exp(logs))
+                self.add(name, rows[some], draws, found, factor)
+
+    def add(
+        self, name: str, rows: np.ndarray, draws: slice, found: Estimate, factor: float = 1
+    ) -> None:
+        self.tally.rows[name][rows] = factor * found.value
+        weights = self.weights[rows] * factor * self.subject.draws / len(found.influence)
+        self.tally.influence[name][draws] += found.influence @ weights
+        rough = self.tally.rows["rough"][rows] > 0
+        self.tally.influence[f"{name}_rough"][draws] += found.influence[:, rough] @ weights[rough]
+
+
+def good_k(n_draws: int) -> float:
+    """The Pareto k up to which smoothing is reliable (Vehtari et al. 2024)."""
+    return min(1 - 1 / np.log10(n_draws), 0.7)

@@ -1,0 +1,142 @@
+"""Criteria from sampling again: without one row, or without a fold of rows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_censored.errors import DataError, name_rows, suggest
+from pymc_censored.execution import run_tasks
+from pymc_censored.scoring import estimators
+from pymc_censored.scoring.estimators import mcse_of_mean
+from pymc_censored.scoring.pointwise import CHUNK_CELLS, row_statistics
+from pymc_censored.scoring.subject import Refitter, Subject, drawn_row
+
+#: Every model of a table must get the same folds, whatever its own seed.
+_FOLD_SEED = 0
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """One copy of a row, scored by the posterior without it. Each pair is a value and its error."""
+
+    p_opt: tuple[float, float]
+    looic: tuple[float, float]
+    doubtful: bool
+
+
+def leave_out_rows(
+    subject: Subject, positions: np.ndarray, *, executor: Any, progressbar: bool
+) -> list[LeftOut]:
+    if not positions.size:
+        return []
+    refitter, observed = subject.refitter(), subject.observed
+    tasks = [
+        (
+            refitter,
+            observed.weights,
+            int(position),
+            observed.kind[position] == "exact",
+            drawn_row(subject.blocks, position).log_likelihood()[:, 0],
+            subject.chains,
+        )
+        for position in positions
+    ]
+    label = f"Refitting without each of {len(tasks)} rows" if progressbar else None
+    results = dict(run_tasks(_leave_out_row, tasks, executor=executor, progress=label))
+    return [results[number] for number in range(len(tasks))]
+
+
+def _leave_out_row(
+    refitter: Refitter,
+    weights: np.ndarray,
+    position: int,
+    exact: bool,
+    with_row: np.ndarray,
+    chains: int,
+) -> LeftOut:
+    weights = weights.copy()
+    weights[position] -= 1
+    refit = refitter.refit(weights, position)
+    drawn = drawn_row(refit.blocks, position)
+    with np.errstate(all="ignore"):
+        [(_, statistics)] = row_statistics(drawn, exact=exact)
+        even = np.full(drawn.shape, 1 / drawn.shape[0])
+        divergence = estimators.expected_divergence(statistics, even)
+        elpd, error = estimators.bridged_log_predictive(
+            with_row, drawn.log_likelihood()[:, 0], (chains, refit.chains)
+        )
+    p_opt = 2 * float(divergence.value[0]), 2 * mcse_of_mean(divergence.influence, refit.chains)
+    return LeftOut(p_opt, (-2 * elpd, 2 * error), refit.doubtful)
+
+
+@dataclass(frozen=True)
+class CrossValidated:
+    #: Each row's held-out deviance, over all its copies.
+    deviance: np.ndarray
+    mcse: float
+    n_folds: int
+    doubtful: int
+
+
+def cross_validate(
+    subject: Subject, folds: Any, *, executor: Any, progressbar: bool
+) -> CrossValidated:
+    held_out, refitter = _assign_folds(subject, folds), subject.refitter()
+    weights = subject.observed.weights
+    tasks = [(refitter, weights, *fold, len(weights) + k) for k, fold in enumerate(held_out)]
+    label = f"Fitting {len(tasks)} folds" if progressbar else None
+    results = dict(run_tasks(_score_fold, tasks, executor=executor, progress=label))
+    deviance = np.zeros(len(weights))
+    for number, (positions, _) in enumerate(held_out):
+        deviance[positions] += results[number][0]
+    _, errors, doubts = zip(*(results[number] for number in range(len(tasks))), strict=True)
+    return CrossValidated(deviance, float(np.linalg.norm(errors)), len(tasks), sum(doubts))
+
+
+def _score_fold(
+    refitter: Refitter, weights: np.ndarray, positions: np.ndarray, copies: np.ndarray, number: int
+) -> tuple[np.ndarray, float, bool]:
+    weights = weights.copy()
+    weights[positions] -= copies
+    refit = refitter.refit(weights, number)
+    deviance, influence = np.zeros(len(positions)), np.zeros(())
+    for block in refit.blocks:
+        own = np.flatnonzero((positions >= block.start) & (positions < block.stop))
+        size = CHUNK_CELLS // 4000
+        for some in np.split(own, range(size, len(own), size)) if own.size else ():
+            drawn = block.drawn(positions[some] - block.start)
+            found = estimators.log_predictive(drawn.log_likelihood())
+            deviance[some] = -2 * copies[some] * found.value
+            influence = influence - 2 * found.influence @ copies[some]
+    return deviance, mcse_of_mean(influence, refit.chains), refit.doubtful
+
+
+def _assign_folds(subject: Subject, folds: Any) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each fold, the rows that it holds out, and how many copies of each."""
+    weights = subject.observed.weights.astype(np.int64)
+    if isinstance(folds, int | np.integer):
+        if not 2 <= folds <= weights.sum():
+            raise DataError(f"folds must be from 2 to the {weights.sum():,} rows, not {folds}.")
+        rows = np.repeat(np.arange(len(weights)), weights)
+        rows = np.random.default_rng(_FOLD_SEED).permutation(rows)
+        return [np.unique(rows[k::folds], return_counts=True) for k in range(folds)]
+    name = "folds"
+    if isinstance(folds, str):
+        if subject.data is None:
+            raise DataError("This model has no table. Give folds as one label for each row.")
+        if folds not in subject.data:
+            hint = suggest(folds, subject.data.columns)
+            raise DataError(f"There is no column {folds!r} to make folds from. {hint}")
+        name, folds = folds, subject.data[folds]
+    if np.shape(folds) != weights.shape:
+        raise DataError(f"folds must be a number, a column, or {len(weights):,} labels, one a row.")
+    codes = pd.factorize(pd.Series(folds))[0]
+    if (codes < 0).any():
+        rows_named = name_rows(subject.observed.labels[codes < 0])
+        raise DataError(f"{name!r} is missing in {rows_named}. Give every row a fold.")
+    groups = [np.flatnonzero((codes == k) & (weights > 0)) for k in np.unique(codes[weights > 0])]
+    if len(groups) < 2:
+        raise DataError(f"{name!r} has a single value; cross-validation needs two folds or more.")
+    return [(positions, weights[positions]) for positions in groups]

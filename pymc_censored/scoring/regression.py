@@ -1,0 +1,74 @@
+"""A formula fit as a subject for the criteria."""
+
+import uuid
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pymc_censored.modelling.predictor import Draws
+from pymc_censored.modelling.spec import Spec, specify
+from pymc_censored.sampling.diagnostics import is_doubtful, relative_efficiency
+from pymc_censored.sampling.nuts import Settings
+from pymc_censored.sampling.regression import RegressionSampler
+from pymc_censored.scoring.subject import Block, Drawn, Observed, Refit, Refitter, Subject, once
+from pymc_censored.support import cut_bounds, truncation_range
+
+
+def regression_subject(
+    spec: Spec, draws: Draws, settings: Settings, caveats: tuple[str, ...] = ()
+) -> Subject:
+    rows, outcome = spec.rows, spec.rows.outcome
+    observed = Observed(
+        labels=rows.data.index,
+        kind=outcome.kind,
+        bounds=np.column_stack(cut_bounds(outcome)),
+        truncation=np.column_stack([outcome.truncate_lower, outcome.truncate_upper]),
+        weights=rows.weights,
+        discrete=np.full(len(outcome), spec.law.discrete),
+        trials=rows.trials,
+    )
+    return Subject(
+        observed=observed,
+        blocks=[regression_block(spec, draws)],
+        chains=settings.chains,
+        draws=settings.chains * settings.draws,
+        r_eff=relative_efficiency(draws, settings.chains),
+        refitter=partial(_RegressionRefitter, spec, settings),
+        data=rows.data,
+        caveats=caveats,
+    )
+
+
+def regression_block(spec: Spec, draws: Draws) -> Block:
+    (lower, upper), within = cut_bounds(spec.rows.outcome), truncation_range(spec.rows.outcome)
+
+    def drawn(draws: Draws, rows: np.ndarray) -> Drawn:
+        limits = None if within is None else (within[0][rows], within[1][rows])
+        parameters = spec.law_parameters(draws, rows)
+        return Drawn(spec.law, lower[rows], upper[rows], limits, parameters, parameters[0].shape)
+
+    means = {name: values.mean(0, keepdims=True) for name, values in draws.items()}
+    return Block(0, len(lower), partial(drawn, draws), partial(drawn, means))
+
+
+class _RegressionRefitter(Refitter):
+    def __init__(self, spec: Spec, settings: Settings) -> None:
+        self.settings = replace(settings, cores=1, progressbar=False)
+        self.sampler = RegressionSampler(spec)
+        self.token = uuid.uuid4().hex
+
+    def __reduce__(self) -> Any:
+        spec = self.sampler.spec
+        table = spec.rows.data[list(spec.rows.used)]
+        return once, (self.token, _rebuild, spec.request, table, self.settings)
+
+    def refit(self, weights: np.ndarray, number: int) -> Refit:
+        draws, chains = self.sampler.sample(self.settings.branch(number), weights)
+        doubtful = is_doubtful(draws, chains.statistics["diverging"])
+        return Refit([regression_block(self.sampler.spec, draws)], self.settings.chains, doubtful)
+
+
+def _rebuild(request: Any, table: Any, settings: Settings) -> Refitter:
+    return _RegressionRefitter(specify(request, table), settings)

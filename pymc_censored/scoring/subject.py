@@ -1,0 +1,120 @@
+"""What the criteria need from a fitted model, whether it came from a formula or from a user."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_censored.kernels.compiling import COMPILE_LOCK
+from pymc_censored.laws.base import Law, Parameters, Range
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """Some rows under every draw. Each array broadcasts to (draws, rows)."""
+
+    law: Law
+    lower: np.ndarray
+    upper: np.ndarray
+    within: Range
+    parameters: Parameters
+    shape: tuple[int, int]
+
+    def log_likelihood(self) -> np.ndarray:
+        value = self.law.log_likelihood(self.lower, self.upper, self.within, self.parameters)
+        return np.broadcast_to(value, self.shape)
+
+    def log_outside(self) -> np.ndarray:
+        value = self.law.log_outside(self.lower, self.upper, self.within, self.parameters)
+        return np.broadcast_to(value, self.shape)
+
+    def take(self, draws: slice, rows: np.ndarray) -> "Drawn":
+        def part(array: Any) -> np.ndarray:
+            array = np.atleast_2d(array)
+            array = array[draws] if array.shape[0] > 1 else array
+            return array[:, rows] if array.shape[1] > 1 else array
+
+        within = None if self.within is None else (part(self.within[0]), part(self.within[1]))
+        shape = len(range(self.shape[0])[draws]), len(rows)
+        parameters = [part(parameter) for parameter in self.parameters]
+        return Drawn(self.law, part(self.lower), part(self.upper), within, parameters, shape)
+
+
+@dataclass(frozen=True)
+class Block:
+    """The rows of one outcome: positions `start` to `stop` among all of the model's rows."""
+
+    start: int
+    stop: int
+    #: From positions within the block to those rows under every draw.
+    drawn: Callable[[np.ndarray], Drawn]
+    #: The same under the posterior mean alone.
+    at_mean: Callable[[np.ndarray], Drawn]
+
+
+@dataclass(frozen=True)
+class Observed:
+    """The data behind a set of criteria. Criteria compare only where these are the same."""
+
+    labels: pd.Index
+    kind: np.ndarray
+    #: (rows, 2); NaN where a bound is itself random.
+    bounds: np.ndarray
+    truncation: np.ndarray
+    weights: np.ndarray
+    discrete: np.ndarray
+    trials: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Refit:
+    """A posterior under other weights."""
+
+    blocks: Sequence[Block]
+    chains: int
+    #: Whether its sampler diverged or its chains disagree.
+    doubtful: bool
+
+
+class Refitter(ABC):
+    """Samples the model again. It is sent to workers, so it must pickle."""
+
+    @abstractmethod
+    def refit(self, weights: np.ndarray, number: int) -> Refit:
+        """`number` sets this refit's random stream apart from the others'."""
+
+
+@dataclass(frozen=True)
+class Subject:
+    observed: Observed
+    blocks: Sequence[Block]
+    chains: int
+    draws: int
+    #: The posterior's average ESS over its number of draws.
+    r_eff: float
+    #: Made on first need, since for a user's model it compiles.
+    refitter: Callable[[], Refitter]
+    #: The table, for folds that are given by a column's name.
+    data: pd.DataFrame | None = None
+    caveats: tuple[str, ...] = ()
+
+
+def drawn_row(blocks: Sequence[Block], position: int) -> Drawn:
+    block = next(block for block in blocks if position < block.stop)
+    return block.drawn(np.array([position - block.start]))
+
+
+_BUILT: dict[str, Refitter] = {}
+
+
+def once(token: str, build: Callable[..., Refitter], *arguments: Any) -> Refitter:
+    """Unpickles a refitter: a worker builds it for its first task, and keeps the last few."""
+    with COMPILE_LOCK:
+        if token not in _BUILT:
+            for old in list(_BUILT)[:-3]:
+                del _BUILT[old]
+            _BUILT[token] = build(*arguments)
+        return _BUILT[token]
