@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_censored.errors import DataError, listing, warn
-from pymc_censored.formula.frames import label, rows_at
+from pymc_censored.formula.frames import fold, label, rows_at
 from pymc_censored.formula.numerals import MISSING_WORDS, marks_shown, plain_numeral, tidy
 from pymc_censored.formula.values import Typed, lacks_limit, split_cell
 
@@ -220,7 +220,7 @@ class _Column:
         spellings: dict[str, dict[str, int]] = {}
         for k, text in enumerate(labels):
             if k not in self.gaps:
-                tally = spellings.setdefault(text.casefold(), {})
+                tally = spellings.setdefault(fold(text).removesuffix("."), {})
                 tally[text] = tally.get(text, 0) + self.repeats[k]
         varied = [tally for tally in spellings.values() if len(tally) > 1]
         merge = self.conventions.merge_case
@@ -234,7 +234,7 @@ class _Column:
                 "were kept apart. Pass merge_case=True if they are one label."
             )
             return self._with_gaps(labels)
-        message = f"In column {self.name!r}, labels that differ only in case were merged: {shown}."
+        message = f"In column {self.name!r}, labels spelt almost alike were merged: {shown}."
         notes.append(message)
         if merge is None:
             warn(f"{message} Pass merge_case=False to keep them apart, or True to confirm.")

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import pandas as pd
+import pyarrow
 
 from pymc_censored import limits
 from pymc_censored.errors import DataError, count, listing, name_rows, warn
@@ -19,7 +20,7 @@ Row = tuple[int, Sequence[Any]]
 
 HEAD_ROWS = 200
 _TAIL_ROWS = 20
-_CHUNK_CELLS = 200_000
+_CHUNK_ROWS = 500
 _SUMMARY = re.compile(r"(?:(?:grand )?totals?|sum|summe|gesamt|mean|average|median|sd):?")
 _REMARK = re.compile(r"[#*†(]|(?:notes?|source|generated|exported|printed|end of)\b")
 
@@ -67,20 +68,27 @@ def assemble(
     width = len(header) if is_text else max(len(cells) for _, cells in head[place:])
     check_size(1, width)
     rest = _without_footer(itertools.chain(body, occupied), body, len(filled(header)))
-    chunks, size = [], 0
-    for chunk in itertools.batched(
-        _even(rest, header, width, is_text, notes), _CHUNK_CELLS // width
-    ):
-        size += len(chunk)
-        check_size(size, width)
-        cells = pd.DataFrame(list(chunk), dtype=object)
-        chunks.append(cells.astype("string[pyarrow]") if is_text else cells)
-    if not chunks:
+    frame = _gather(_even(rest, header, width, is_text, notes), width, is_text)
+    if not len(frame):
         raise DataError(f"The file has column names (row {number}) but no rows below them.")
-    frame = pd.concat(chunks, ignore_index=True)
     names = [clean_text(_as_name(cell)) for cell in header] + [""] * (width - len(header))
     wanted = [j for j in range(width) if names[j] or frame[j].astype(str).str.strip().ne("").any()]
     return frame[wanted].set_axis([names[j] or f"column_{j + 1}" for j in wanted], axis=1)
+
+
+def _gather(rows: Iterable[Sequence[Any]], width: int, is_text: bool) -> pd.DataFrame:
+    if not is_text:
+        return pd.DataFrame(list(rows), dtype=object)
+    # Packing a few rows at a time keeps millions of Python strings from existing at once.
+    columns: list[list[Any]] = [[] for _ in range(width)]
+    size = 0
+    for chunk in itertools.batched(rows, _CHUNK_ROWS):
+        size += len(chunk)
+        check_size(size, width)
+        for column, cells in zip(columns, zip(*chunk, strict=True), strict=True):
+            column.append(pyarrow.array(cells, pyarrow.large_string()))
+    joined = (pyarrow.chunked_array(column, pyarrow.large_string()) for column in columns)
+    return pd.DataFrame(dict(enumerate(map(pd.arrays.ArrowStringArray, joined))), copy=False)
 
 
 def _as_name(cell: Any) -> str:
@@ -113,7 +121,9 @@ def _find_header(head: list[Row]) -> int:
         score -= len(values)
         after_gap = place > 0 and number > head[place - 1][0] + 1
         named = numeric.intersection(names).difference(values)
-        if score > best_score or (score == best_score > 0 and after_gap and named):
+        # In a table of one column, a title is as full as the header below it.
+        later_wins = named and (after_gap or len(used) == 1)
+        if score > best_score or (score == best_score > 0 and later_wins):
             best, best_score = place, score
     if best is not None and (2 * best_score >= len(used) or len(head) == 1):
         return best
@@ -185,7 +195,9 @@ def _even(
     """Rows of one width, without repeats of the header and comment lines."""
     short, skipped = [], []
     named = filled(header)[-1] + 1
+    empty, previous = 0, None
     for number, cells in rows:
+        empty, previous = empty + (number - previous - 1 if previous else 0), number
         if cells == header or (named > 1 and _is_comment(cells)):
             skipped.append(number)
             continue
@@ -203,6 +215,8 @@ def _even(
                 short.append(number)
             cells = [*cells[:width], *[""] * (width - len(cells))]
         yield cells
+    if empty:
+        notes.append(f"Skipped {count(empty, 'empty row')} within the table.")
     if skipped:
         notes.append(f"Skipped comments or repeated headers in {name_rows(skipped)} of the file.")
     if short:

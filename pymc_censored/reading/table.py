@@ -65,8 +65,8 @@ def read_table(
     missing_values : list, optional
         The spellings of a missing value, in place of the usual ones. An empty cell always is one.
     merge_case : bool, optional
-        Whether labels that differ only in letter case are one label. By default they are, with
-        a warning.
+        Whether labels that differ only in letter case, letter width or a final full stop are one
+        label. By default they are, with a warning.
 
     Returns
     -------

@@ -85,6 +85,7 @@ def test_same_table(read, variant):
         (CLEAN + "Total,,14630.75,1506\n", "Left out row 6"),
         (CLEAN + "\nMeasured in spring\n* by boat\n", "Left out rows 7, 8"),
         (CLEAN.replace("Zürich,1", "ZÜRICH,1"), "merge_case=False"),
+        (CLEAN.replace("Zürich,1", "Ｚürich.,1"), "merge_case=False"),
     ],
 )
 def test_judgements_are_announced(read, content, message):
@@ -127,6 +128,12 @@ def test_the_files_decimal_mark_reaches_censored_text(read):
 
 def test_one_column_of_decimal_commas(read):
     assert read("conc\n0,5\n<0,05\n2\n").conc.tolist() == ["0.5", "<0.05", "2"]
+
+
+def test_one_column_with_a_title_and_a_gap(read):
+    table = read("Results\ny\n1\n\n2\n3\n")
+    assert table.to_dict("list") == {"y": [1, 2, 3]}
+    assert "Skipped 1 empty row within the table." in table.attrs["notes"]
 
 
 def test_row_names_from_r_and_pandas(read):
