@@ -175,10 +175,11 @@ class Fit(Answers):
         key = method, refit, folds if np.ndim(folds) == 0 else tuple(folds)
         if key not in self._known_criteria:
             self._known_criteria[key] = compute(
-                self._subject(), method=method, refit=refit, folds=folds, **options
+                self._subject, method=method, refit=refit, folds=folds, **options
             )
         return self._known_criteria[key]
 
+    @cached_property
     def _subject(self) -> Subject:
         caveat = "The sampler had trouble with this fit, so these figures are in doubt too."
         caveats = (f"{caveat} {self._sampler_problems[0]}",) if self._sampler_problems else ()

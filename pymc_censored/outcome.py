@@ -137,7 +137,7 @@ def _as_rows(given: dict[str, Any]) -> list[np.ndarray]:
 
 def _as_floats(name: str, end: Any) -> np.ndarray:
     if np.ma.isMaskedArray(end):
-        end = end.astype(float).filled(np.nan)
+        end = np.ma.filled(end.astype(float), np.nan)
     array = np.asarray(end)
     if array.ndim > 1:
         raise DataError(f"'{name}' has shape {array.shape}; flatten it to one value a row.")

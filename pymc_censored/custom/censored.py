@@ -15,23 +15,22 @@ from pymc_censored.outcome import Outcome
 from pymc_censored.support import check_support, cut_bounds, stand_ins
 
 _ENCODINGS = ("default", "bernoulli", "potential")
-_RECORDS = "_censored_outcomes"
+_SOURCES = "_censored_outcomes"
 # Their density at an end of the support is 0 or infinite.
 _OPEN_ENDED = ("weibull", "lognormal", "gamma", "beta")
 
 
 @dataclass(frozen=True)
-class Record:
-    """An outcome as it was declared, and the names of the model's variables that encode it."""
+class Source:
+    """An outcome, and the names of the observed variables and potentials that encode it."""
 
     name: str
-    outcome: Outcome
     likelihood: Likelihood
     variables: tuple[str, ...]
 
 
-def records_of(model: Any) -> list[Record]:
-    return list(getattr(model.root, _RECORDS, ()))
+def declared_sources(model: Any) -> list[Source]:
+    return list(getattr(model.root, _SOURCES, ()))
 
 
 def Censored(
@@ -87,8 +86,8 @@ def Censored(
     else:
         result = _add_blocks(model, name, rows, outcome.kind, encoding)
         variables = list(result.values())
-    record = Record(model.name_for(name), outcome, rows, tuple(x.name for x in variables))
-    setattr(model.root, _RECORDS, [*records_of(model), record])
+    source = Source(model.name_for(name), rows, tuple(x.name for x in variables))
+    setattr(model.root, _SOURCES, [*declared_sources(model), source])
     return result
 
 

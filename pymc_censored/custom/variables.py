@@ -1,7 +1,7 @@
 """The random variables that carry a censored likelihood in a PyMC model."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,20 @@ class Likelihood:
             return values
         # A row of weight 0 is absent, even where it would be impossible.
         return self.weights * pt.where(self.weights > 0, values, 0.0)
+
+    def total(self) -> Any:
+        return self.weighted(self.pointwise()).sum()
+
+    def with_weights(self, weights: Any) -> "Likelihood":
+        return replace(self, weights=weights)
+
+    def with_observed(self, value: Any) -> "Likelihood":
+        """Other data, as from ``pm.observe``, replace the exact rows' values."""
+        if value is self.observed:
+            return self
+        changed = pt.eq(self.lower, self.upper) & pt.neq(value, self.observed)
+        lower, upper = (pt.where(changed, value, bound) for bound in (self.lower, self.upper))
+        return replace(self, lower=lower, upper=upper)
 
     def tensors(self) -> list[Any]:
         weights = [] if self.weights is None else [self.weights]
@@ -117,12 +131,7 @@ def register(model: Any, name: str, op: Any, inputs: Any, observed: Any, dims: A
 
 @_logprob.register(CensoredRV)
 def _censored_logp(op: CensoredRV, values: Any, _rng: Any, _size: Any, *args: Any, **_: Any) -> Any:
-    [value], (observed, lower, upper, *rest) = values, args
-    if value is not observed:
-        # Other data, as from pm.observe, replace the exact rows' values.
-        exact = pt.eq(lower, upper) & pt.neq(value, observed)
-        lower, upper = pt.where(exact, value, lower), pt.where(exact, value, upper)
-    rows = op.layout.read([observed, lower, upper, *rest])
+    rows = op.layout.read(args).with_observed(values[0])
     return rows.weighted(rows.pointwise())
 
 

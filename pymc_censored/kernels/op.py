@@ -14,18 +14,26 @@ from pymc_censored.kernels.compiling import inline, source_digest
 from pymc_censored.kernels.kernel import Kernel
 from pymc_censored.kernels.pointers import address_of_symbol, call_at
 
+#: The name of constants that only pick a kernel's variant, such as a link; they can be data.
+SETTING = "kernel setting"
 _ROWS_CALL = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 15)
 
 
 def kernel_graph(kernel: Kernel, lower: Any, upper: Any, *parameters: Any) -> Any:
     """The symbolic twin of calling `kernel`."""
-    inputs = [pt.as_tensor(x).astype("float64") for x in (lower, upper, *parameters, 0.0, 0.0)[:5]]
+    inputs = [_as_tensor(x) for x in (lower, upper, *parameters, 0.0, 0.0)[:5]]
     ndim = max(x.ndim for x in inputs)
     if ndim > 1:
         inputs = pt.broadcast_arrays(*inputs)
     flat = [x if x.ndim == 1 else x.ravel() for x in inputs]
     value = RowLikelihood(kernel.discrete)(KernelAddress(kernel)(), *flat)[0]
     return value if ndim == 1 else value.reshape(inputs[0].shape)
+
+
+def _as_tensor(value: Any) -> Any:
+    if isinstance(value, int | float):
+        return pt.constant(np.float64(value), name=SETTING)
+    return pt.as_tensor(value).astype("float64")
 
 
 class KernelAddress(Op):

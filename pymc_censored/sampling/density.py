@@ -115,13 +115,13 @@ def compiled_structures() -> int:
 def _is_data(variable: Any) -> bool:
     if variable.owner is not None:
         return isinstance(variable.owner.op, KernelAddress)
-    return isinstance(variable, SharedVariable)
+    return isinstance(variable, SharedVariable) or variable.name == kernel_ops.SETTING
 
 
 def _value_of(variable: Any) -> Any:
     if variable.owner is not None:
         return variable.owner.op.kernel.address(gradient=True)
-    return variable.get_value(borrow=True)
+    return variable.data if isinstance(variable, Constant) else variable.get_value(borrow=True)
 
 
 def _graph_key(inputs: Sequence[Any], outputs: Sequence[Any]) -> str:
@@ -130,7 +130,7 @@ def _graph_key(inputs: Sequence[Any], outputs: Sequence[Any]) -> str:
     lines = [repr(variable.type) for variable in inputs]
 
     def refer(variable: Any) -> str:
-        if isinstance(variable, Constant):
+        if variable not in numbers:
             return f"{variable.type!r}={np.asarray(variable.data).tolist()!r}"
         return numbers[variable]
 

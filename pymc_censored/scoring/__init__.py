@@ -1,5 +1,6 @@
 """Deviance, DIC, PED, WAIC and LOO on the exact likelihood."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
@@ -10,6 +11,7 @@ def criteria(
     idata: Any,
     *,
     model: Any = None,
+    var_names: Sequence[str] | None = None,
     method: Literal["default", "jags"] = "default",
     refit: bool = False,
     folds: Any = None,
@@ -25,6 +27,8 @@ def criteria(
     model : pymc.Model, optional
         By default, the model in context. Observed variables that are not `Censored` count as
         exact rows.
+    var_names : list of str, optional
+        The outcomes to score; by default, all.
     method : {"default", "jags"}
         ``"jags"`` estimates `p_d` and `p_opt` as JAGS does, from pairs of chains with raw weights.
     refit : bool
@@ -46,6 +50,6 @@ def criteria(
 
     options: dict[str, Any] = {"method": method, "refit": refit, "folds": folds}
     options |= {"executor": executor, "progressbar": progressbar}
-    if hasattr(idata, "_subject"):
+    if hasattr(idata, "_criteria"):
         return idata.criteria(**options)
-    return warn_if_unreliable(compute(model_subject(idata, model), **options))
+    return warn_if_unreliable(compute(model_subject(idata, model, var_names), **options))

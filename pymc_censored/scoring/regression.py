@@ -28,6 +28,7 @@ def regression_subject(
         weights=rows.weights,
         discrete=np.full(len(outcome), spec.law.discrete),
         trials=rows.trials,
+        from_table=True,
     )
     return Subject(
         observed=observed,

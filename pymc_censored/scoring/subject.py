@@ -67,6 +67,8 @@ class Observed:
     weights: np.ndarray
     discrete: np.ndarray
     trials: np.ndarray | None = None
+    #: Whether the labels are a table's index, and not mere positions.
+    from_table: bool = False
 
 
 @dataclass(frozen=True)
