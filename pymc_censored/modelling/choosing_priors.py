@@ -1,7 +1,7 @@
 """Each parameter's prior: the user's, or a default that follows the scale of the data."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
@@ -23,11 +23,11 @@ class UserPriors:
             raise DataError("priors must be a dict, such as {'Intercept': 'Normal(0, 10)'}.")
         self.given = {str(key): as_prior(prior) for key, prior in (given or {}).items()}
         self._by_key = {_squeeze(key): prior for key, prior in self.given.items()}
-        self._offered: dict[str, None] = {}
+        self.offered: dict[str, None] = {}
 
     def find(self, *keys: str, link: Link = "identity", correlation: bool = False) -> Prior | None:
         """The prior under the first key that has one, if it suits the parameter."""
-        self._offered.update(dict.fromkeys(reversed(keys)))
+        self.offered.update(dict.fromkeys(reversed(keys)))
         for key in keys:
             if (prior := self._by_key.get(_squeeze(key))) is None:
                 continue
@@ -45,12 +45,15 @@ class UserPriors:
             return prior
         return None
 
+    def unknown(self, keys: Iterable[str]) -> list[str]:
+        """Those of `keys` under which no prior was looked for."""
+        offered = set(map(_squeeze, self.offered))
+        return [key for key in keys if _squeeze(key) not in offered]
+
     def refuse_unused(self) -> None:
-        offered = set(map(_squeeze, self._offered))
-        for key in self.given:
-            if _squeeze(key) not in offered:
-                hint = suggest(key, self._offered)
-                raise DataError(f"The model has no parameter {key!r} to put a prior on. {hint}")
+        for key in self.unknown(self.given):
+            hint = suggest(key, self.offered)
+            raise DataError(f"The model has no parameter {key!r} to put a prior on. {hint}")
 
 
 def _squeeze(key: str) -> str:

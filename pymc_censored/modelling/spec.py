@@ -128,9 +128,10 @@ def read(request: Request, data: Any) -> tuple[Rows, Law]:
     return rows, Cured(law) if _has_cure(request) else law
 
 
-def specify(request: Request, data: Any) -> Spec:
+def specify(request: Request, data: Any, user: UserPriors | None = None) -> Spec:
+    """`user` stands in for the request's priors, and then knows which keys the model takes."""
     rows, law = read(request, data)
-    family, user = get_family(request.family), UserPriors(request.priors)
+    family, user = get_family(request.family), user or UserPriors(request.priors)
     link = _link(request, family)
     parameters = (*family.parameters, *([CURE] if _has_cure(request) else []))
     typical = _typical_values(rows, law)
