@@ -18,11 +18,13 @@ def run_tasks[Result](
     *,
     executor: Any,
     progress: str | None,
+    on_error: Callable[[BaseException], Result] | None = None,
 ) -> Iterator[tuple[int, Result]]:
     """Yield each task's position and result as it ends. `progress` labels a bar on stderr.
 
     The default is threads: sampling runs without the interpreter lock, on code that this
-    process has already compiled.
+    process has already compiled. With `on_error`, a task that raises, or whose worker dies, gets
+    that function's result and does not end the others.
     """
     with ExitStack() as stack:
         if executor is None:
@@ -43,4 +45,7 @@ def run_tasks[Result](
                 finished, progress, total=len(futures), console=console, transient=True
             )
         for future in finished:
-            yield futures[future], future.result()
+            if on_error and isinstance(error := future.exception(), Exception):
+                yield futures[future], on_error(error)
+            else:
+                yield futures[future], future.result()
