@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pymc_censored.families.base import Adapter, Family, Parameter, Reach, locate_log, log_of
+from pymc_censored.families.base import Adapter, Family, Parameter, locate_log, log_of
 from pymc_censored.kernels import incomplete_gamma
 from pymc_censored.kernels.compiling import inline, jit
 from pymc_censored.kernels.kernel import Kernel
@@ -80,23 +80,15 @@ class Gamma(KernelLaw):
         return [(np.exp(eta), -shape * np.exp(-eta)), (mean_log, shape)]
 
 
-def _likely_shape(reach: Reach) -> float:
-    """The shape at which log Y varies about as much as the data's logarithms do."""
-    return 1 / reach.spread**2 + 0.5 / reach.spread
-
+# Wider than the Weibull's, since the spread of log Y falls only with the root of this shape.
+SHAPE = Parameter("shape", prior=lambda _: Prior("LogNormal", mu=1, sigma=2.5), start=lambda _: 1.0)
 
 FAMILY = Family(
     name="gamma",
     laws={"log": Gamma()},
     predictor="log of the mean",
     locate=locate_log,
-    parameters=(
-        Parameter(
-            "shape",
-            prior=lambda reach: Prior("LogNormal", mu=math.log(_likely_shape(reach)), sigma=2.5),
-            start=_likely_shape,
-        ),
-    ),
+    parameters=(SHAPE,),
     ratios={"log": "ratio of means"},
     is_time=True,
     adapters={

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pymc_censored.families.base import Family, Parameter, Reach, locate_log_rate
+from pymc_censored.families.base import Family, Parameter, locate_log_rate
 from pymc_censored.kernels.compiling import inline
 from pymc_censored.kernels.kernel import Kernel
 from pymc_censored.kernels.special import Term
@@ -73,23 +73,19 @@ class Gompertz(KernelLaw):
             return np.where(x > 500, np.exp(-eta) * series, scaled / rate)
 
 
-def _likely_rate(reach: Reach) -> float:
-    """One over the spread of the times: the more alike they are, the faster the hazard rises."""
-    return math.exp(reach.centre) / reach.spread
-
+# exp(centre) is one over a typical time. Over a human life the log hazard rises by about 8.
+RATE = Parameter(
+    "rate",
+    prior=lambda reach: Prior("HalfStudentT", nu=3, sigma=10 * math.exp(reach.centre)),
+    start=lambda reach: 0.5 * math.exp(reach.centre) / max(reach.spread, 1) ** 3,
+)
 
 FAMILY = Family(
     name="gompertz",
     laws={"log": Gompertz()},
     predictor="log of the hazard at time 0",
     locate=locate_log_rate,
-    parameters=(
-        Parameter(
-            "rate",
-            prior=lambda reach: Prior("HalfStudentT", nu=3, sigma=2.5 * _likely_rate(reach)),
-            start=lambda reach: 0.5 * math.exp(reach.centre) / max(reach.spread, 1),
-        ),
-    ),
+    parameters=(RATE,),
     ratios={"log": "hazard ratio"},
     is_time=True,
     decreasing=True,

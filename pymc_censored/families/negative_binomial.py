@@ -9,9 +9,9 @@ from pymc_censored.families.base import Adapter, Family, Parameter, locate_log_c
 from pymc_censored.families.binomial import log_odds_behind
 from pymc_censored.kernels import incomplete_beta
 from pymc_censored.kernels.compiling import inline, jit
-from pymc_censored.kernels.gamma_function import log_factorial
+from pymc_censored.kernels.gamma_function import log_factorial, stirling_error
 from pymc_censored.kernels.kernel import Kernel
-from pymc_censored.kernels.special import CERTAIN, IMPOSSIBLE, Term
+from pymc_censored.kernels.special import CERTAIN, IMPOSSIBLE, Term, complement
 from pymc_censored.laws import search
 from pymc_censored.laws.backend import namespace
 from pymc_censored.laws.base import KernelLaw, Parameters
@@ -22,20 +22,20 @@ FEW, MODERATE = 30, 1e9
 
 
 @inline
-def prepare(alpha: float, _unused: float) -> tuple[float, float]:
-    return alpha, math.log(alpha) if alpha > 0 else math.nan
+def prepare(alpha: float, _unused: float) -> tuple[float, float, tuple[float, float]]:
+    return alpha, math.log(alpha) if alpha > 0 else math.nan, stirling_error(alpha)
 
 
 @jit
 def logpdf(y: float, eta: float, k: Any) -> Term:
-    alpha, log_alpha = k
+    alpha, log_alpha, error = k
     point = incomplete_beta.point_at(log_alpha - eta)
     p, q, log_p, log_q = point
     slope = y * p - alpha * q
     if y == 0:
         return alpha * log_p, slope, log_p + q, 0.0
     if y > FEW or alpha > MODERATE:
-        value, _, d_alpha, _ = incomplete_beta.log_density(alpha, y, point)
+        value, _, d_alpha, _ = incomplete_beta.log_density_given(alpha, log_alpha, error, y, point)
         return value - math.log(y), slope, (d_alpha - slope) / alpha, 0.0
     rising, d_rising = 1.0, 0.0
     for step in range(int(y)):
@@ -44,14 +44,33 @@ def logpdf(y: float, eta: float, k: Any) -> Term:
     return value, slope, d_rising / rising + log_p - slope / alpha, 0.0
 
 
+@inline
+def _first_masses(y: float, alpha: float, point: incomplete_beta.Point) -> Term:
+    """P(Y <= y), added up from 0."""
+    p, q, log_p, _ = point
+    mass, d_mass, total, d_total = 1.0, 0.0, 1.0, 0.0
+    for step in range(int(y)):
+        factor = q / (step + 1)
+        d_mass = factor * (d_mass * (alpha + step) + mass)
+        mass *= factor * (alpha + step)
+        total, d_total = total + mass, d_total + d_mass
+    slope = -(alpha + y) * q * mass / total
+    return alpha * log_p + math.log(total), slope, d_total / total + log_p - slope / alpha, 0.0
+
+
 @jit
 def _tail(y: float, eta: float, k: Any, upper: bool) -> Term:
     """P(Y <= y) is I_p(alpha, y + 1)."""
-    alpha, log_alpha = k
+    alpha, log_alpha, error = k
     if eta == -math.inf and alpha > 0:
         return IMPOSSIBLE if upper else CERTAIN
     point = incomplete_beta.point_at(log_alpha - eta)
-    density = incomplete_beta.log_density(alpha, y + 1, point)
+    if y <= FEW and alpha <= MODERATE:
+        below = _first_masses(y, alpha, point)
+        # Any closer to 1, and the complement would lose digits.
+        if below[0] < -0.01:
+            return complement(below) if upper else below
+    density = incomplete_beta.log_density_given(alpha, log_alpha, error, y + 1, point)
     value, d_logit, d_alpha, _ = incomplete_beta.log_tail(alpha, y + 1, point, density, upper)
     return value, -d_logit, (d_alpha + d_logit) / alpha, 0.0
 

@@ -30,7 +30,7 @@ def prepare(sigma: float, nu: float) -> tuple[float, ...]:
 
 @inline
 def _point(z: float, inverse_nu: float) -> incomplete_beta.Point:
-    """nu / (nu + z**2) as a beta variable. The last logarithm, which only tails need, is left at 0."""
+    """nu / (nu + z**2) as a beta variable. Only tails need the last logarithm: it is left at 0."""
     ratio = z * z * inverse_nu
     if ratio > 1e200:
         return 1 / ratio, 1.0, -2 * math.log(abs(z)) - math.log(inverse_nu), 0.0

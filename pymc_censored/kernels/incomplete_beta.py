@@ -24,16 +24,24 @@ def point_at(logit: float) -> Point:
     return small * larger, larger, log_larger + logit, log_larger
 
 
-@jit
+@inline
 def log_density(a: float, b: float, point: Point) -> Term:
     """The density of logit(X), which is x**a y**b / B(a, b), with no large terms to cancel."""
+    return log_density_given(a, math.log(a), stirling_error(a), b, point)
+
+
+@jit
+def log_density_given(
+    a: float, log_a: float, of_a: tuple[float, float], b: float, point: Point
+) -> Term:
+    """`log_density`, for rows that share a, and so its logarithm and its Stirling error."""
     x, y, log_x, log_y = point
     n, shortfall = a + b, a * y - b * x
-    log_a_share, log_b_share = math.log(a / n), math.log(b / n)
-    x_ratio = math.log1p(-shortfall / a) if abs(shortfall) < 0.5 * a else log_x - log_a_share
+    log_b_share = math.log(b / n)
+    x_ratio = math.log1p(-shortfall / a) if abs(shortfall) < 0.5 * a else log_x - math.log(a / n)
     y_ratio = math.log1p(shortfall / b) if abs(shortfall) < 0.5 * b else log_y - log_b_share
-    of_a, of_b, of_n = stirling_error(a), stirling_error(b), stirling_error(n)
-    constant = 0.5 * (math.log(a) + log_b_share) - LOG_SQRT_2PI + of_n[0] - of_a[0] - of_b[0]
+    of_b, of_n = stirling_error(b), stirling_error(n)
+    constant = 0.5 * (log_a + log_b_share) - LOG_SQRT_2PI + of_n[0] - of_a[0] - of_b[0]
     return (
         a * x_ratio + b * y_ratio + constant,
         shortfall,

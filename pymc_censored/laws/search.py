@@ -37,7 +37,7 @@ def invert(
         tail = law.log_mass(*bounds, [parameter[at] for parameter in flat])
         failed = np.isnan(tail)
         # A law may overflow at the ends of the floats, where the answer is plain without it.
-        undefined[at] |= failed & (abs(y) < 1e15) & (abs(y) > 1e-15)
+        undefined[at] |= failed & (abs(y) < 1e15) & (law.discrete | (abs(y) > 1e-15))
         hit = np.where(below, tail >= log_cdf[at], tail <= log_sf[at])
         return hit | (failed & (y >= 1))
 
@@ -51,8 +51,8 @@ def invert(
         roots = _among_floats(reached, law.support, len(log_cdf))
         roots = np.round(roots) if law.discrete else roots
     roots = np.where(log_cdf == -np.inf, lowest, roots)
-    if not law.discrete:
-        roots = np.where(log_sf == -np.inf, highest, roots)
+    # A count may have a last value short of its law's support, as a binomial has.
+    roots = np.where((log_sf == -np.inf) & ((roots > 1e15) | (not law.discrete)), highest, roots)
     return np.where(undefined, np.nan, roots).reshape(shape)
 
 
