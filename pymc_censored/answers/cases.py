@@ -1,0 +1,177 @@
+"""The rows that a question is about: one by one, or pooled into a population."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from pymc_censored.errors import DataError
+from pymc_censored.formula import Design
+from pymc_censored.formula.frames import as_frame, match_column, rows_at
+from pymc_censored.laws.base import Law, Parameters
+from pymc_censored.modelling.predictor import Draws
+from pymc_censored.modelling.spec import Spec
+
+#: How many draws × rows are worked on at once.
+CELLS = 500_000
+
+
+def chunks(size: int, draws: int) -> Iterator[slice]:
+    step = max(1, CELLS // draws)
+    return (slice(start, start + step) for start in range(0, size, step))
+
+
+def thin(draws: Draws, most: int) -> Draws:
+    """At most so many draws, evenly spread over the chains."""
+    size = len(next(iter(draws.values())))
+    kept = np.linspace(0, size - 1, min(size, most)).round().astype(int)
+    return {name: values[kept] for name, values in draws.items()}
+
+
+def variables_of(spec: Spec) -> list[str]:
+    """The columns that the predictors read."""
+    names = (name for p in spec.predictors.values() for name in p.design.variables)
+    return list(dict.fromkeys(names))
+
+
+@dataclass(frozen=True)
+class Cases:
+    """Rows of covariates under a set of draws."""
+
+    spec: Spec
+    draws: Draws
+    frame: pd.DataFrame
+    designs: dict[str, Design]
+    trials: np.ndarray | None
+    weights: np.ndarray
+    #: Draws the effects of unseen groups; with None they are 0.
+    new_group_seed: int | None = None
+
+    @classmethod
+    def fitted(cls, spec: Spec, draws: Draws) -> "Cases":
+        rows = spec.rows
+        return cls(spec, draws, rows.data, rows.designs, rows.trials, rows.weights)
+
+    @classmethod
+    def of(
+        cls, spec: Spec, draws: Draws, new: Any, trials: int | None, new_group_seed: int | None
+    ) -> "Cases":
+        """The rows of `new`, or the fitted ones if that is None."""
+        if trials is not None and not spec.family.takes_trials:
+            raise DataError(f"The family {spec.family.name!r} takes no trials. Leave them out.")
+        cases = replace(cls.fitted(spec, draws), new_group_seed=new_group_seed)
+        if new is not None:
+            frame = as_frame(new)
+            if not len(frame):
+                raise DataError("The table to predict for has no rows.")
+            cases = replace(cases.on(frame), weights=np.ones(len(frame)))
+        if spec.family.takes_trials and (new is not None or trials is not None):
+            given = spec.request.trials if trials is None else trials
+            cases = replace(cases, trials=_trials(cases.frame, given))
+        return cases
+
+    def on(self, frame: pd.DataFrame) -> "Cases":
+        designs = {name: p.design.apply(frame) for name, p in self.spec.predictors.items()}
+        return replace(self, frame=frame, designs=designs)
+
+    @property
+    def n_draws(self) -> int:
+        return len(next(iter(self.draws.values())))
+
+    def parameters(self, rows: np.ndarray) -> list[np.ndarray]:
+        values = self.spec.values(self.draws, rows, self.designs, self.new_group_seed)
+        return self.spec.arrange(values, None if self.trials is None else self.trials[rows])
+
+    def patterns(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """One of `rows` for each distinct distribution, and each row's place among those."""
+        columns = [] if self.trials is None else [self.trials]
+        for design in self.designs.values():
+            columns += [*design.matrix.T, *([] if design.offset is None else [design.offset])]
+            for group in design.groups:
+                columns += [group.codes, *group.matrix.T]
+        places = np.zeros(len(rows), np.int64)
+        for column in columns:
+            codes, values = pd.factorize(column[rows])
+            places = pd.factorize(places * len(values) + codes)[0]
+        return rows[np.unique(places, return_index=True)[1]], places
+
+    def pooled(self, rows: np.ndarray) -> tuple["Population", Parameters]:
+        """The law of one of `rows` picked at random, and its parameters."""
+        rows = rows[self.weights[rows] > 0]
+        distinct, places = self.patterns(rows)
+        shares = np.bincount(places, self.weights[rows]) / self.weights[rows].sum()
+        return Population(self, distinct, np.log(shares)), [np.arange(self.n_draws)[:, None]]
+
+
+@dataclass(frozen=True, eq=False)
+class Population(Law):
+    """A mixture of rows. Its one parameter is the number of the draw."""
+
+    cases: Cases
+    rows: np.ndarray
+    log_shares: np.ndarray
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.cases.spec.law.support
+
+    @property
+    def discrete(self) -> bool:
+        return self.cases.spec.law.discrete
+
+    def members(self) -> Iterator[tuple[np.ndarray, list[np.ndarray]]]:
+        """Log shares and the family's parameters, a chunk of rows at a time."""
+        for part in chunks(len(self.rows), self.cases.n_draws):
+            yield self.log_shares[part], self.cases.parameters(self.rows[part])
+
+    def log_prob(self, lower: Any, upper: Any, parameters: Parameters) -> np.ndarray:
+        lower, upper, numbers = np.broadcast_arrays(lower, upper, parameters[0])
+        ends, total = (lower.reshape(-1, 1), upper.reshape(-1, 1)), np.full(numbers.size, -np.inf)
+        for log_shares, own in self.members():
+            own = [p[numbers.ravel()] if np.ndim(p) == 2 else p for p in own]
+            terms = self.cases.spec.law.log_prob(*ends, own) + log_shares
+            total = np.logaddexp(total, special.logsumexp(terms, axis=1))
+        # The shares add up to 1 only to rounding, which must not lift a probability past 1.
+        is_mass = (self.discrete | (lower < upper)).ravel()
+        return np.where(is_mass, np.minimum(total, 0), total).reshape(numbers.shape)
+
+    def inverse(self, log_cdf: Any, log_sf: Any, parameters: Parameters) -> np.ndarray:
+        if len(self.rows) == 1:
+            return self.cases.spec.law.inverse(log_cdf, log_sf, self.cases.parameters(self.rows))
+        return super().inverse(log_cdf, log_sf, parameters)
+
+
+def split(
+    frame: pd.DataFrame, columns: Sequence[str], weights: np.ndarray
+) -> tuple[pd.DataFrame, list[np.ndarray]]:
+    """The combinations of `columns` that have any weight, and the positions of their rows."""
+    counted = np.flatnonzero(weights > 0)
+    if not columns:
+        return pd.DataFrame(index=[0]), [counted]
+    keys = frame[list(columns)].iloc[counted].reset_index(drop=True)
+    codes = keys.groupby(list(columns), observed=True, dropna=False).ngroup().to_numpy()
+    order = np.argsort(codes, kind="stable")
+    starts = np.unique(codes[order], return_index=True)[1]
+    return keys.iloc[order[starts]].reset_index(drop=True), np.split(counted[order], starts[1:])
+
+
+def _trials(frame: pd.DataFrame, given: Any) -> np.ndarray:
+    name, cells = "trials", pd.Series(given, frame.index) if np.ndim(given) == 0 else None
+    if cells is None:
+        raise DataError("trials is one whole number. For one a row, add the column to the table.")
+    if isinstance(given, str):
+        if (column := match_column(given, frame.columns)) is None:
+            raise DataError(
+                f"The table has no column {given!r} with the number of trials. Add it, or pass "
+                "trials=1 for the chance in one trial."
+            )
+        name, cells = f"Column {column!r}", frame[column]
+    numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+    if (bad := ~(np.isfinite(numbers) & (numbers >= 0) & (numbers == np.floor(numbers)))).any():
+        raise DataError(
+            f"{name} must be a whole number from 0 up, but is not in {rows_at(frame.index, bad)}."
+        )
+    return numbers
