@@ -42,7 +42,8 @@ class Target:
     reported_size: int
     #: The address and the shape of each input; a coordinate's address is an offset.
     table: np.ndarray
-    arrays: list[np.ndarray]
+    #: Whatever the table points into, kept alive.
+    memory: list[Any]
 
     def __call__(self, point: np.ndarray) -> np.ndarray:
         point, out = np.ascontiguousarray(point), np.empty(self.width)

@@ -19,7 +19,7 @@ from pymc_censored.modelling.pymc_model import hold
 from pymc_censored.modelling.spec import Spec
 from pymc_censored.support import cut_bounds, truncation_range
 
-_PROBE, _LONGEST_STEP = 1e-3, 3.0
+_PROBE, _LONGEST_STEP, _MOST_ENTANGLED = 1e-3, 3.0, 300
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,22 @@ class GroupCoordinates:
         plain = first is not None and first.link == "log" and first.name in spec.priors
         self.dispersion = first.name if first and plain else None
         self.power, self.reference = hold(0.0), hold(1.0)
+        # Together, an ordinal outcome's cut-points act as minus an intercept.
+        self.cutpoints = spec.baseline.name if spec.baseline and spec.baseline.ordered else None
+
+    @property
+    def n_entangled(self) -> int:
+        """How many leading effects to whiten with the coefficients.
+
+        Crossed factors trade a common shift, which no effect-by-effect scaling can undo.
+        """
+        ends = np.cumsum([column.size for column in self.columns])
+        crossed = [
+            end
+            for k, (column, end) in enumerate(zip(self.columns, ends, strict=True))
+            if end <= _MOST_ENTANGLED and not all(_is_nested(x, column) for x in self.columns[k:])
+        ]
+        return int(max(crossed, default=0))
 
     def transform(self, model: Any, standard: dict[str, Any]) -> tuple[dict[Any, Any], Any]:
         """Each effect's variable in terms of `standard` and earlier variables, and log |J|."""
@@ -74,6 +90,8 @@ class GroupCoordinates:
             variable, pull = model[column.name], column.pull
             if design.has_intercept:
                 pull -= column.by_intercept * model[names.intercept]
+            if self.cutpoints:
+                pull += column.by_intercept * model[self.cutpoints].mean()
             if design.columns:
                 pull -= column.by_beta @ model[names.beta]
             for earlier, (own, theirs, entries) in zip(
@@ -95,6 +113,8 @@ class GroupCoordinates:
             targets = values[self.predictor.name][0] + np.nan_to_num(slope / precision)
         if design.offset is not None:
             targets -= design.offset
+        if self.cutpoints:
+            targets -= draw[self.cutpoints].mean()
         changes: dict[Any, Any] = {}
         if self.dispersion:
             wider = values | {self.dispersion: values[self.dispersion] * 1.1}

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 from pytensor.graph import FunctionGraph
-from scipy import special
+from scipy import linalg, special
 
 from pymc_censored.kernels.compiling import COMPILE_LOCK
 from pymc_censored.modelling.pymc_model import Built, Free, build_model, hold
 from pymc_censored.modelling.spec import Spec
+from pymc_censored.sampling.blocks import bind_in_blocks
 from pymc_censored.sampling.cores import single_threaded_blas
 from pymc_censored.sampling.density import Density, Target
 from pymc_censored.sampling.groups import GroupCoordinates
@@ -48,7 +49,7 @@ class RegressionSampler:
                 draw = self.density.report(self.density.bind(one_row | shapes), point[None])
                 for group in self.groups:
                     shapes.update(group.approximate(draw, weights))
-            return self.density.bind(data | shapes)
+            return bind_in_blocks(self.density, data, self.built.weights, shapes)
 
         with single_threaded_blas():
             target, whitening = whiten(target_at, *self._start())
@@ -124,6 +125,8 @@ class RegressionSampler:
                     if not np.isfinite(free.priors[0]._support).any():
                         centres[own] = np.append(predictor.centre, 0)[free.owner[1]]
             basis -= np.outer(levels, centres @ basis)
+        if self.groups:
+            basis = linalg.block_diag(basis, np.eye(self.groups[0].n_entangled))
         return np.append(start, np.zeros(self.density.size - len(start))), basis
 
 
