@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pymc_censored.modelling.predictor import Draws
-from pymc_censored.modelling.spec import Spec, specify
+from pymc_censored.modelling.spec import Spec
 from pymc_censored.sampling.diagnostics import is_doubtful, relative_efficiency
 from pymc_censored.sampling.nuts import Settings
 from pymc_censored.sampling.regression import RegressionSampler
@@ -61,9 +61,10 @@ class _RegressionRefitter(Refitter):
         self.token = uuid.uuid4().hex
 
     def __reduce__(self) -> Any:
+        from pymc_censored.storage import freeze, used_table
+
         spec = self.sampler.spec
-        table = spec.rows.data[list(spec.rows.used)]
-        return once, (self.token, _rebuild, spec.request, table, self.settings)
+        return once, (self.token, _rebuild, freeze(spec), used_table(spec), self.settings)
 
     def refit(self, weights: np.ndarray, number: int) -> Refit:
         draws, chains = self.sampler.sample(self.settings.branch(number), weights)
@@ -71,5 +72,7 @@ class _RegressionRefitter(Refitter):
         return Refit([regression_block(self.sampler.spec, draws)], self.settings.chains, doubtful)
 
 
-def _rebuild(request: Any, table: Any, settings: Settings) -> Refitter:
-    return _RegressionRefitter(specify(request, table), settings)
+def _rebuild(frozen: Any, table: Any, settings: Settings) -> Refitter:
+    from pymc_censored.storage import thaw
+
+    return _RegressionRefitter(thaw(frozen, table), settings)
