@@ -1,0 +1,47 @@
+"""`compare`: rank saved fits."""
+
+import os
+from argparse import Namespace
+from pathlib import Path
+
+from pymc_censored.cli import outputs
+from pymc_censored.cli.criteria_options import check_criteria, read_folds
+from pymc_censored.cli.terminal import progress
+from pymc_censored.errors import DataError
+
+
+def run(args: Namespace) -> None:
+    paths = _name_files(args.fits)
+    outputs.check_paths(args, paths.values())
+    check_criteria(args)
+
+    from pymc_censored.cli.results import present
+    from pymc_censored.storage import load
+
+    fits = {}
+    for name, path in paths.items():
+        progress(args, f"Opening {path}")
+        fits[name] = load(path)
+    tables = [fit._spec.rows.data for fit in fits.values()]
+    columns = {name: table[name] for table in tables for name in table}
+    try:
+        folds = read_folds(args.folds, columns)
+    except DataError as error:
+        raise DataError(f"{error} A saved fit keeps only the columns that it uses.") from None
+    # One model's grouping column gives the folds of all, as long as they have the same rows.
+    labels = columns[folds].to_numpy() if isinstance(folds, str) else folds
+    present(args, fits, folds=labels, estimates=False)
+
+
+def _name_files(arguments: list[str]) -> dict[str, str]:
+    """A fit is named by NAME=, or else by its file, with the folders only where names clash."""
+    stems = [Path(argument).stem for argument in arguments]
+    paths: dict[str, str] = {}
+    for argument, stem in zip(arguments, stems, strict=True):
+        name, _, path = argument.partition("=")
+        if not (name and path) or os.path.exists(argument):
+            name, path = stem if stems.count(stem) == 1 else argument, argument
+        if name in paths:
+            raise DataError(f"{name!r} is given twice. Give each fit once, under its own name.")
+        paths[name] = path
+    return paths

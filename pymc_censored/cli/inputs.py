@@ -1,0 +1,144 @@
+"""From the options of `check` and `fit` to a table, and a request for each family."""
+
+from argparse import Namespace
+from typing import Any
+
+import pandas as pd
+
+from pymc_censored.errors import DataError, listing, suggest
+from pymc_censored.families import get_family
+from pymc_censored.families.base import Family
+from pymc_censored.formula.factors import places_among
+from pymc_censored.formula.frames import distinct, find_column, label, match_column, rows_at
+from pymc_censored.modelling.spec import Request
+from pymc_censored.reading import read_table
+
+
+def read_file(args: Namespace) -> pd.DataFrame:
+    options: dict[str, Any] = {
+        "encoding": args.encoding,
+        "separator": "tab" if args.separator == r"\t" else args.separator,
+        "decimal": args.decimal,
+        "header_row": args.header_row,
+        "missing_values": args.missing_value,
+        "merge_case": args.merge_case,
+    }
+    try:
+        table = read_table(args.file, sheet=args.sheet, **options)
+    except DataError:
+        # A sheet may be called "2024", so digits count from 1 only where they name none.
+        if not (args.sheet or "").isdecimal():
+            raise
+        table = read_table(args.file, sheet=int(args.sheet), **options)
+    for text in args.levels or ():
+        _order_levels(table, text)
+    return table
+
+
+def family_names(args: Namespace) -> list[str]:
+    names = (name.strip().lower() for text in args.family or () for name in text.split(","))
+    return [get_family(name.replace("-", "_")).name for name in dict.fromkeys(names)]
+
+
+def row_options(args: Namespace, table: pd.DataFrame) -> dict[str, Any]:
+    """The options that mean the same to `read_rows` and to `Request`."""
+    ends = args.truncate and tuple(_number_or_column(end, table) for end in args.truncate)
+    return {
+        "trials": args.trials and _number_or_column(args.trials, table),
+        "weights": args.weights,
+        "truncate": ends,
+        "event": args.event[0] if args.event and len(args.event) == 1 else args.event,
+        "missing": args.missing,
+    }
+
+
+def submodels(args: Namespace) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in args.submodel or ():
+        name, _, side = (part.strip() for part in text.partition("~"))
+        if not name or not side:
+            raise DataError(f'--submodel takes a formula such as "sigma ~ lab", not {text!r}.')
+        if name in found:
+            raise DataError(f"--submodel gives {name!r} two formulas. Join their terms with +.")
+        found[name] = f"~ {side}"
+    return found
+
+
+def requests(args: Namespace, table: pd.DataFrame, names: list[str]) -> dict[str, Request]:
+    """An option goes to the families that take it; if none does, to all, which then refuse it."""
+    families = [get_family(name) for name in names]
+    shared: dict[str, Any] = row_options(args, table)
+    shared |= {"link": args.link, "knots": _knots(args.knots)}
+    formulas = submodels(args)
+
+    def goes_to(family: Family, option: str, kind: Any) -> bool:
+        return option in kind(family) or not any(option in kind(other) for other in families)
+
+    return {
+        family.name: Request(
+            formula=args.formula,
+            family=family.name,
+            cure=args.cure,
+            formulas={k: v for k, v in formulas.items() if goes_to(family, k, _parameters)},
+            **{k: v for k, v in shared.items() if goes_to(family, k, _own_options)},
+        )
+        for family in families
+    }
+
+
+def _parameters(family: Family) -> list[str]:
+    return [parameter.name for parameter in family.parameters] + ["cure"] * family.is_time
+
+
+def _own_options(family: Family) -> list[str]:
+    takes = {
+        "link": len(family.laws) > 1,
+        "trials": family.takes_trials,
+        "knots": family.baseline == "hazards",
+    }
+    return [option for option, taken in takes.items() if taken]
+
+
+def _number_or_column(text: str, table: pd.DataFrame) -> Any:
+    if match_column(text, table.columns) is not None:
+        return text
+    if text.strip().lower() in ("", "none"):
+        return None
+    try:
+        number = float(text)
+    except ValueError:
+        return text
+    return int(number) if number.is_integer() else number
+
+
+def _knots(text: str | None) -> int | list[float] | None:
+    if text is None:
+        return None
+    try:
+        return int(text) if text.isdecimal() else [float(x) for x in text.rstrip(",").split(",")]
+    except ValueError:
+        raise DataError(
+            f"--knots takes a number of steps, or their times as in 6,12.5, not {text!r}."
+        ) from None
+
+
+def _order_levels(table: pd.DataFrame, text: str) -> None:
+    name, _, listed = text.partition("=")
+    levels = [level.strip() for level in listed.split(",")]
+    if not all(levels) or len(set(levels)) < len(levels):
+        raise DataError(
+            f"--levels takes a column and each of its labels once, as in grade=low,mid,high, not "
+            f"{text!r}."
+        )
+    name = find_column(name.strip(), table.columns)
+    codes, values = distinct(table[name])
+    labels = [label(value) for value in values]
+    places = places_among(labels, tuple(levels)).tolist()
+    ordered = pd.Series([*places, -1]).to_numpy()[codes]
+    if absent := [text for text, place in zip(labels, places, strict=True) if place < 0]:
+        where = rows_at(table.index, (ordered < 0) & (codes >= 0))
+        raise DataError(
+            f"Column {name!r} has {listing(map(repr, absent))} ({where}), which --levels does not "
+            f"list. {suggest(absent[0], levels)}"
+        )
+    table[name] = pd.Categorical.from_codes(ordered, levels, ordered=True)

@@ -1,0 +1,112 @@
+"""What `fit` and `compare` do with their fits: rank them, print them and write them."""
+
+import warnings
+from argparse import Namespace
+from collections.abc import Mapping
+from typing import Any
+
+from pymc_censored import summaries
+from pymc_censored.cli import outputs
+from pymc_censored.cli.terminal import as_options, complain, progress, show
+from pymc_censored.comparison import compare
+from pymc_censored.comparison.result import Comparison
+from pymc_censored.errors import CensoredWarning
+from pymc_censored.fitted import Fit
+from pymc_censored.priors import as_text
+from pymc_censored.spreadsheet import spreadsheet_safe
+
+
+def rank(fits: Mapping[str, Fit], **options: Any) -> Comparison:
+    with warnings.catch_warnings():
+        # The caveats are printed with the table.
+        warnings.simplefilter("ignore", CensoredWarning)
+        return compare(fits, **options)
+
+
+def present(args: Namespace, fits: Mapping[str, Fit], *, folds: Any, estimates: bool) -> None:
+    progress(args, "Computing the criteria")
+    comparison = rank(
+        fits,
+        by=args.by,
+        method=args.method,
+        refit=args.refit,
+        folds=folds,
+        without_censored=args.without_censored,
+        progressbar=not args.quiet,
+    )
+    only = next(iter(fits.values())) if len(fits) == 1 else None
+    if outputs.prints_text(args):
+        show(_parts(args, fits, comparison, estimates=estimates or only is not None))
+    else:
+        for warning in (*_warnings(fits), *comparison.caveats):
+            complain(f"Warning: {warning}")
+    if args.json:
+        outputs.write_json(args, _as_json(fits, comparison))
+    if args.csv and only:
+        outputs.write_csv(args, spreadsheet_safe(only.summary()).to_csv(lineterminator="\n"))
+    elif args.csv:
+        outputs.write_csv(args, comparison.to_csv())
+    if args.report:
+        progress(args, "Drawing the report")
+        if only:
+            only.report(args.report, refit=args.refit)
+        else:
+            comparison.report(args.report)
+        progress(args, f"Wrote {args.report}")
+
+
+def _warnings(fits: Mapping[str, Fit]) -> list[str]:
+    return [f"{name!r}: {problem}" for name, fit in fits.items() for problem in fit.warnings]
+
+
+def _parts(
+    args: Namespace, fits: Mapping[str, Fit], comparison: Comparison, *, estimates: bool
+) -> list[Any]:
+    if estimates:
+        parts = [part for fit in fits.values() for part in summaries.fit_parts(fit)]
+    else:
+        models = {name: f"{fit.family}: {fit.formula}" for name, fit in fits.items()}
+        parts = [models, *(f"Warning: {warning}" for warning in _warnings(fits))]
+    if len(fits) > 1 or args.without_censored:
+        return parts + comparison._parts()
+    [criteria] = comparison.criteria.values()
+    return parts + criteria._parts()
+
+
+def _as_json(fits: Mapping[str, Fit], comparison: Comparison) -> dict[str, Any]:
+    ranking = {
+        "by": comparison.by,
+        "table": comparison.table.reset_index().to_dict("records"),
+        "verdict": comparison.verdict,
+        "caveats": list(map(as_options, comparison.caveats)),
+    }
+    return {
+        "fits": {name: _fit_as_json(fit, comparison.criteria[name]) for name, fit in fits.items()},
+        "comparison": ranking if len(fits) > 1 else None,
+    }
+
+
+def _fit_as_json(fit: Fit, criteria: Any) -> dict[str, Any]:
+    return {
+        "formula": fit.formula,
+        "submodels": fit._spec.request.formulas,
+        "family": fit.family,
+        "link": fit._spec.link,
+        "seed": fit.seed,
+        "chains": fit._settings.chains,
+        "draws": fit._settings.draws,
+        "rows": len(fit.outcome),
+        "counts": fit.outcome.counts(),
+        "notes": list(map(as_options, fit._spec.rows.notes)),
+        "priors": {
+            term.label: f"{as_text(term.prior)} {term.note}".strip()
+            for term in fit._terms
+            if term.prior
+        },
+        "summary": fit.summary().reset_index().to_dict("records"),
+        "criteria": {name: getattr(criteria, name) for name in criteria.mcse.index},
+        "mcse": criteria.mcse.to_dict(),
+        "unreliable_rows": criteria.unreliable_rows.tolist(),
+        "caveats": list(map(as_options, criteria.caveats)),
+        "warnings": list(map(as_options, fit.warnings)),
+    }

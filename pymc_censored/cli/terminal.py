@@ -1,0 +1,63 @@
+"""Results go to standard output and all else to standard error, in the command line's terms."""
+
+import re
+import shlex
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+_OPTIONS = (
+    "missing|event|encoding|separator|decimal|sheet|header_row|merge_case|refit|trials|family|"
+    "method|target_accept|folds|by"
+)
+_KEYWORD = re.compile(rf"""(?<![\w'"`\[.-])({_OPTIONS})=('[^']*'|"[^"]*"|\.\.\.|\w+(?:\.\d+)?|)""")
+_PHRASES = {
+    "pandas.Categorical(values, categories=[lowest, ..., highest], ordered=True)": (
+        "--levels COLUMN=lowest,...,highest"
+    ),
+    "pc.read_table(path, decimal=...)": "--decimal",
+    "pc.load opens": "pymc-censored compare opens",
+    ", or use pc.Prior": "",
+    "see summary()": "see --csv or --json",
+    "Convert it with pandas.to_numeric": "Store it as numbers",
+    "Convert it with pandas.to_datetime, giving its format": "Write the dates as 2024-01-31",
+}
+# Text from a file must not move the cursor or recolour the terminal.
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def as_options(message: str) -> str:
+    """A message from the library, with ``missing="drop"`` as ``--missing drop``."""
+    for phrase, instead in _PHRASES.items():
+        message = message.replace(phrase, instead)
+    return _KEYWORD.sub(_as_option, message)
+
+
+def _as_option(match: re.Match[str]) -> str:
+    name, value = match[1].replace("_", "-"), match[2]
+    if name in ("refit", "merge-case"):
+        return f"--no-{name}" if value == "False" else f"--{name}"
+    if value in ("", "..."):
+        return f"--{name}"
+    return f"--{name} {shlex.quote(value[1:-1] if value[0] in '\'"' else value)}"
+
+
+def show(parts: Sequence[Any]) -> None:
+    """Paragraphs, labelled lines and tables, on standard output."""
+    from pymc_censored.display import text_block
+
+    worded = [as_options(part) if isinstance(part, str) else part for part in parts]
+    print(_printable(text_block(worded)), flush=True)
+
+
+def complain(message: str) -> None:
+    print(_printable(as_options(message)), file=sys.stderr, flush=True)
+
+
+def progress(args: Any, message: str) -> None:
+    if not args.quiet:
+        print(_printable(message), file=sys.stderr, flush=True)
+
+
+def _printable(text: str) -> str:
+    return _CONTROLS.sub(lambda match: repr(match[0])[1:-1], text)
