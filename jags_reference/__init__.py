@@ -1,15 +1,29 @@
 """Real JAGS, as a reference for pymc_censored. Running it needs the ``jags`` extra."""
 
-from jags_reference.engine import JagsFailure, Lengths, run_jags
-from jags_reference.paper import PAPER_MODELS, paper_code, run_paper_model
-from jags_reference.stored import stored_results
+from importlib import import_module
+from typing import Any
 
-__all__ = [
-    "PAPER_MODELS",
-    "JagsFailure",
-    "Lengths",
-    "paper_code",
-    "run_jags",
-    "run_paper_model",
-    "stored_results",
-]
+# Names load on first use, so that running JAGS alone never waits for PyMC.
+_HOMES = {
+    "JagsFailure": "engine",
+    "Lengths": "engine",
+    "NotExpressible": "translation",
+    "PAPER_MODELS": "paper",
+    "crosscheck": "checking",
+    "paper_code": "paper",
+    "run_jags": "engine",
+    "run_paper_model": "paper",
+    "stored_results": "stored",
+}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -59,6 +59,8 @@ class Run:
         Each monitored node and "deviance", as (chain, draw, ...).
     batches : dict of numpy.ndarray
         For each penalty, (batch, observed node). The mean over batches is JAGS's figure.
+    node_deviance : numpy.ndarray
+        Each observed node's mean deviance over the kept draws, in the order of `batches`.
     seconds : float
         Wall time, from compiling to the last penalty.
     version : str
@@ -67,6 +69,7 @@ class Run:
 
     draws: dict[str, np.ndarray]
     batches: dict[str, np.ndarray]
+    node_deviance: np.ndarray
     seconds: float
     version: str
 
@@ -162,8 +165,10 @@ def run_jags(
                 stop.set()  # After Ctrl-C or a failure, the other threads must not run on.
     except pyjags.console.JagsError as error:
         raise JagsFailure(f"JAGS says: {str(error).strip()}") from error
-    draws, batches = (_stack(dicts) for dicts in zip(*parts, strict=True))
-    return Run(draws, batches, time.perf_counter() - began, pyjags.console.Console.version())
+    draws, batches, deviances = zip(*parts, strict=True)
+    node_deviance = np.average(deviances, 0, [len(part["deviance"]) for part in draws])
+    seconds, version = time.perf_counter() - began, pyjags.console.Console.version()
+    return Run(_stack(draws), _stack(batches), node_deviance, seconds, version)
 
 
 def _stack(parts: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
@@ -193,7 +198,7 @@ class _Copy:
 
     def run(
         self, monitor: Sequence[str], penalties: Sequence[str], lengths: Lengths
-    ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray], np.ndarray]:
         if self.console.isAdapting():
             self._advance(lengths.adapt)
             self.console.adaptOff()
@@ -201,16 +206,19 @@ class _Copy:
 
         nodes = list(dict.fromkeys([*monitor, "deviance"]))
         self.console.setMonitors(nodes, lengths.thin, "trace")
+        self.console.setMonitor("deviance", lengths.thin, "mean")
         alongside = penalties if lengths.penalty_iterations is None else ()
         batches = self._advance_in_batches(lengths.iterations, lengths.thin, alongside)
         traces = self.console.dumpMonitors("trace", False)
+        node_deviance = self.console.dumpMonitors("mean", True)["deviance"].ravel()
+        self.console.clearMonitor("deviance", "mean")
         for node in nodes:
             self.console.clearMonitor(node, "trace")
 
         if lengths.penalty_iterations is not None:
             for name in penalties:
                 batches |= self._advance_in_batches(lengths.penalty_iterations, 1, [name])
-        return {node: _chain_first(traces[node]) for node in nodes}, batches
+        return {node: _chain_first(traces[node]) for node in nodes}, batches, node_deviance
 
     def _advance(self, iterations: int) -> None:
         for done in range(0, iterations, 100):

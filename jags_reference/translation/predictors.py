@@ -1,0 +1,164 @@
+"""The priors and linear predictors of a regression."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jags_reference.translation.groups import write_group
+from jags_reference.translation.priors import write_prior
+from jags_reference.translation.script import Draws, NotExpressible, Script, comment, number
+from pymc_censored.modelling.predictor import Predictor
+from pymc_censored.modelling.spec import Spec
+from pymc_censored.priors import Prior
+
+_INVERSE_LINKS = {"identity": "{}", "log": "exp({})", "logit": "ilogit({})"}
+
+
+@dataclass(frozen=True)
+class _Quantity:
+    """An expression in JAGS, and its value at each of the fit's draws."""
+
+    code: str
+    values: np.ndarray | float
+
+
+def write_parameters(script: Script, spec: Spec, draws: Draws) -> None:
+    """Define ``eta[i]``, and each other parameter by its name, with [i] if it has a formula."""
+    for name, prior in spec.priors.items():
+        write_prior(script, name, prior, draws[name], name)
+        script.nodes[name] = name
+    averages = {
+        name: _Writer(script, predictor, draws, None).write()
+        for name, predictor in spec.predictors.items()
+        if name
+    }
+    multiplier = None
+    if (shape := spec.family.centre_multiplier) in averages:
+        average = averages[shape or ""]
+        multiplier = _Quantity(f"exp({average.code})", np.exp(average.values))
+    elif shape:
+        multiplier = _Quantity(shape, draws[shape])
+    average = _Writer(script, spec.main, draws, multiplier).write()
+    if spec.baseline:
+        _write_baseline(script, spec, draws, average)
+
+
+def _write_baseline(script: Script, spec: Spec, draws: Draws, average: _Quantity) -> None:
+    baseline = spec.baseline
+    if baseline is None or baseline.name not in ("cutpoint", "hazard_step"):
+        raise NotExpressible(f"The baseline of {spec.family.name!r} has no JAGS translation.")
+    name, node, values = baseline.name, baseline.name, draws[baseline.name]
+    script.nodes[name] = name
+    script.add("")
+    if baseline.ordered:
+        node = "unsorted"
+        script.add("# Sorting independent draws is the same as holding them in order.")
+        script.add(f"{name} <- sort({node})" + (f" + {average.code}" if baseline.anchored else ""))
+        if baseline.anchored:
+            values = values - np.reshape(average.values, (-1, 1))
+    for k, label in enumerate(baseline.labels):
+        write_prior(script, f"{node}[{k + 1}]", baseline.prior, values[:, k], f"{name}[{label}]")
+
+
+class _Writer:
+    """Writes one predictor."""
+
+    def __init__(
+        self, script: Script, predictor: Predictor, draws: Draws, multiplier: _Quantity | None
+    ) -> None:
+        self.script, self.predictor, self.draws = script, predictor, draws
+        self.multiplier, self.prefix = multiplier, predictor.names.prefix
+        self.beta = predictor.names.beta
+        slopes = np.flatnonzero(predictor.centre)
+        self.at_means = _Quantity(
+            " + ".join(f"{number(predictor.centre[j])} * {self.beta}[{j + 1}]" for j in slopes),
+            draws[self.beta] @ predictor.centre if len(slopes) else 0.0,
+        )
+
+    def write(self) -> _Quantity:
+        """Returns the predictor at the average covariates."""
+        script, predictor, design = self.script, self.predictor, self.predictor.design
+        script.add("")
+        if self.at_means.code:
+            script.add(f"{self.prefix}at_means <- {self.at_means.code}")
+        terms, hub = [], None
+        if predictor.intercept:
+            name = script.nodes[predictor.names.intercept] = predictor.names.intercept
+            anchored = predictor.intercept_anchored
+            hub = self._coefficient(name, predictor.intercept, self.draws[name], anchored, name)
+            terms.append(name)
+        for j, (prior, label) in enumerate(
+            zip(predictor.coefficients, predictor.labels, strict=True)
+        ):
+            node, values = f"{self.beta}[{j + 1}]", self.draws[self.beta][:, j]
+            self._coefficient(node, prior, values, predictor.anchored[j], label)
+            script.nodes[self.beta] = self.beta
+        terms += self._fixed_terms()
+        if design.offset is not None:
+            terms.append(script.by_row(f"{self.prefix}offset", design.offset))
+        for position, group in enumerate(design.groups):
+            terms += write_group(script, predictor, position, self.draws, hub)
+            hub = None if "1" in group.columns else hub
+        total = _INVERSE_LINKS[predictor.link].format(" + ".join(terms) or "0")
+        with script.loop("i", 1, len(script.rows.source)):
+            script.add(f"{predictor.name or 'eta'}[i] <- {total}")
+        return self._average()
+
+    def _coefficient(
+        self, node: str, prior: Prior, values: np.ndarray, anchored: bool, label: str
+    ) -> tuple[str, np.ndarray]:
+        """Returns the node that is sampled, and its values."""
+        note = comment(label) if label != node else ""
+        if not (anchored and (self.at_means.code or self.multiplier)):
+            write_prior(self.script, node, prior, values, label, note)
+            return node, values
+        centred = expression = f"centred_{node}"
+        if self.multiplier:
+            mean = prior.parameters["mu"]
+            prior = Prior(prior.name, **(prior.parameters | {"mu": 0.0}))
+            expression += f" + {number(mean)} * {self.multiplier.code}"
+            values = values - mean * self.multiplier.values
+        if self.at_means.code:
+            expression += f" - {self.prefix}at_means"
+            values = values + self.at_means.values
+        remark = "# the default prior applies at the average covariates"
+        write_prior(self.script, centred, prior, values, label, remark)
+        self.script.add(f"{node} <- {expression}  {note}")
+        return centred, values
+
+    def _fixed_terms(self) -> list[str]:
+        """A factor is looked up by level, so that each coefficient touches only its own rows."""
+        design, terms = self.predictor.design, []
+        size = self.script.sizes[self.beta] = len(design.columns)
+        for count, columns in enumerate(design.terms.values(), start=1):
+            matrix = design.matrix[:, columns]
+            indicators = np.isin(matrix, (0, 1)).all() and matrix.sum(axis=1).max() == 1
+            if len(columns) > 1 and indicators:
+                place = np.where(matrix.any(axis=1), matrix @ np.add(columns, 1), size + 1)
+                level = self.script.by_row(f"{self.prefix}level{count}", place)
+                terms.append(f"{self.beta}[{level}]")
+                if place.max() > size:
+                    self.script.sizes[self.beta] = size + 1
+                continue
+            for j in columns:
+                column = self.script.by_row(f"{self.prefix}x{j + 1}", design.matrix[:, j])
+                terms.append(f"{self.beta}[{j + 1}] * {column}")
+        if self.script.sizes[self.beta] > size:
+            self.script.add(f"{self.beta}[{size + 1}] <- 0  # a reference level")
+        return terms
+
+    def _average(self) -> _Quantity:
+        predictor = self.predictor
+        if predictor.intercept:
+            level = _Quantity(predictor.names.intercept, self.draws[predictor.names.intercept])
+        elif predictor.levels.any():
+            columns = np.flatnonzero(predictor.levels)
+            code = " + ".join(f"{self.beta}[{j + 1}]" for j in columns)
+            values = self.draws[self.beta][:, columns].mean(axis=1)
+            level = _Quantity(f"({code}) / {len(columns)}", values)
+        else:
+            level = _Quantity(number(predictor.reach.centre), predictor.reach.centre)
+        if not self.at_means.code:
+            return level
+        code = f"{level.code} + {self.prefix}at_means"
+        return _Quantity(code, level.values + self.at_means.values)

@@ -1,0 +1,107 @@
+"""`Script`: a JAGS model as it is being written, with its data and starting values."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+type Draws = Mapping[str, np.ndarray]
+"""A fit's variables by name, with all chains' draws along the first axis."""
+
+
+class NotExpressible(ValueError):
+    """A fit that cannot be written in JAGS. The message says which part, and what to do."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Nodes `first` to `last`, of one kind and with the same ends truncated."""
+
+    kind: str
+    first: int
+    last: int
+    has_start: bool
+    has_end: bool
+
+    @property
+    def nodes(self) -> slice:
+        return slice(self.first - 1, self.last)
+
+
+@dataclass(frozen=True)
+class Blocks:
+    blocks: list[Block]
+    #: Each node's row in the fit.
+    source: np.ndarray
+    #: Each node's inclusive "lower" and "upper" bounds, and truncation "start" and "end".
+    ends: dict[str, np.ndarray]
+
+
+@dataclass
+class Script:
+    rows: Blocks
+    data: dict[str, Any] = field(default_factory=dict)
+    #: The node that holds each of the fit's variables.
+    nodes: dict[str, str] = field(default_factory=dict)
+    #: What to add to each node's deviance in JAGS, where it is not on the outcome's own scale.
+    deviance_shift: np.ndarray = field(init=False)
+    #: Why JAGS's pD and p_opt do not apply, if they do not.
+    no_penalties: str | None = None
+    #: The lengths of vectors whose last elements are not sampled.
+    sizes: dict[str, int] = field(default_factory=dict)
+    _starts: dict[str, dict[int | None, np.ndarray]] = field(default_factory=dict)
+    _lines: list[str] = field(default_factory=list)
+    _depth: int = 1
+
+    def __post_init__(self) -> None:
+        self.deviance_shift = np.zeros(len(self.rows.source))
+
+    @property
+    def code(self) -> str:
+        return "\n".join(["model {", *self._lines, "}", ""])
+
+    def add(self, *lines: str) -> None:
+        self._lines += [("  " * self._depth + line).rstrip() for line in lines]
+
+    @contextmanager
+    def loop(self, index: str, first: int, last: int) -> Iterator[None]:
+        self.add(f"for ({index} in {first}:{last}) {{")
+        self._depth += 1
+        yield
+        self._depth -= 1
+        self.add("}")
+
+    def by_row(self, name: str, values: np.ndarray) -> str:
+        """Pass a value for each of the fit's rows, and return the node for row i."""
+        self.data[name] = values[self.rows.source]
+        return f"{name}[i]"
+
+    def start(self, node: str, draws: np.ndarray) -> None:
+        """Note the value of `node`, or of an element such as ``beta[2]``, at each draw."""
+        name, _, index = node.rstrip("]").partition("[")
+        self._starts.setdefault(name, {})[int(index) if index else None] = draws
+
+    def inits(self, draw: int) -> dict[str, Any]:
+        """Starting values that put a chain at one of the fit's draws."""
+        inits = {}
+        for name, elements in self._starts.items():
+            if None in elements:
+                inits[name] = elements[None][draw]
+                continue
+            by_index = {index or 0: draws[draw] for index, draws in elements.items()}
+            size = max(self.sizes.get(name, 0), *by_index)
+            values = [by_index.get(index, np.nan) for index in range(1, size + 1)]
+            inits[name] = np.ma.masked_invalid(values)
+        return inits
+
+
+def number(value: float) -> str:
+    """Enough digits that rounding is far below any Monte Carlo error."""
+    return f"{value:.12g}" if value >= 0 else f"({value:.12g})"
+
+
+def comment(text: str) -> str:
+    """A one-line comment. A line break in a column's name must not end it."""
+    return "# " + "".join(letter if letter.isprintable() else " " for letter in text)

@@ -1,0 +1,145 @@
+"""`Crosscheck`: both engines' figures side by side, and whether they agree."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from jags_reference.summaries import Estimate
+from pymc_censored.display import html_block, text_block, to_precision
+from pymc_censored.errors import count, listing
+
+#: The chance that two correct engines fail the check, over the whole table.
+FALSE_ALARM_RATE = 0.001
+DEVIANCE_TOLERANCE = 1e-6
+# The errors are themselves estimates, the penalties' from as few as 50 batches.
+_DEGREES_OF_FREEDOM = 49
+
+
+@dataclass(frozen=True)
+class Pair:
+    ours: Estimate
+    jags: Estimate
+    judged: bool = True
+
+
+def tabulate(pairs: Mapping[tuple[str, str], Pair]) -> tuple[pd.DataFrame, float]:
+    """The table, and the largest |z| that passes: Bonferroni's limit for its judged lines."""
+    judged = np.array([pair.judged for pair in pairs.values()])
+    limit = float(stats.t.isf(FALSE_ALARM_RATE / 2 / judged.sum(), _DEGREES_OF_FREEDOM))
+    table = pd.DataFrame(
+        [
+            (p.ours.value, p.jags.value, np.hypot(p.ours.error, p.jags.error))
+            for p in pairs.values()
+        ],
+        index=pd.MultiIndex.from_tuples(pairs, names=["quantity", "statistic"]),
+        columns=["pymc_censored", "jags", "mcse"],
+    )
+    table["z"] = (table["pymc_censored"] - table["jags"]) / table["mcse"]
+    verdicts = np.where(table["z"].abs() <= limit, "agrees", "differs")
+    table["verdict"] = np.where(judged, verdicts, "not judged")
+    return table, limit
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Crosscheck:
+    """The result of `crosscheck`. It is true if it passed, and prints its reasons if not.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        By quantity and statistic: ``pymc_censored``, ``jags``, the ``mcse`` of their difference,
+        that difference in errors (``z``), and a ``verdict``.
+    limit : float
+        The largest absolute ``z`` that passes.
+    deviance_gap : float
+        The largest relative difference between the two deviances at one of JAGS's draws.
+    code : str
+        The JAGS model.
+    data : dict
+        Its data. Masked entries are not read.
+    inits : list of dict
+        Where each chain started.
+    notes : tuple of str
+        What was not compared, and why.
+    jags_version : str
+    seed, iterations : int
+        JAGS's seed, and the kept iterations of each chain.
+    """
+
+    table: pd.DataFrame
+    limit: float
+    deviance_gap: float
+    code: str
+    data: dict[str, Any]
+    inits: list[dict[str, Any]]
+    notes: tuple[str, ...]
+    jags_version: str
+    seed: int
+    iterations: int
+    _doubts: tuple[str, ...]
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        """Each reason why the check did not pass."""
+        problems = list(self._doubts)
+        if not self.deviance_gap <= DEVIANCE_TOLERANCE:
+            problems.append(
+                f"The likelihoods differ: at the same draw, the deviances are up to "
+                f"{self.deviance_gap:.2g} apart, relatively; the limit is {DEVIANCE_TOLERANCE:g}."
+            )
+        differing = self.table.loc[self.table["verdict"] == "differs", "z"]
+        if len(differing):
+            worst = differing.sort_values(key=abs, ascending=False)
+            names = (f"{_label(*key)} (z = {z:.1f})" for key, z in worst.items())
+            problems.append(
+                f"The engines are more than {self.limit:.1f} Monte Carlo errors apart in "
+                f"{count(len(worst), 'figure')}: {listing(names)}."
+            )
+        return tuple(problems)
+
+    @property
+    def passed(self) -> bool:
+        """Whether both samplers mixed, the likelihoods are equal and every judged line agrees."""
+        return not self.problems
+
+    @property
+    def verdict(self) -> str:
+        """The outcome in words."""
+        opening = f"The cross-check with JAGS {self.jags_version}"
+        if not self.passed:
+            return " ".join([f"{opening} FAILED.", *self.problems])
+        judged = self.table.loc[self.table["verdict"] != "not judged", "z"]
+        return (
+            f"{opening} passed. The largest of {len(judged)} differences is "
+            f"{judged.abs().max():.1f} Monte Carlo errors (limit {self.limit:.1f}), and the "
+            f"deviances match draw by draw to {self.deviance_gap:.0e}."
+        )
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        return text_block(self._parts())
+
+    def _repr_html_(self) -> str:
+        return html_block(self._parts())
+
+    def _parts(self) -> list[Any]:
+        lines = {
+            _label(*key): [
+                *(to_precision(value, mcse) for value in (ours, jags, mcse)),
+                f"{z:.1f}",
+                verdict,
+            ]
+            for key, ours, jags, mcse, z, verdict in self.table.itertuples()
+        }
+        shown = pd.DataFrame(list(lines.values()), list(lines), self.table.columns)
+        return [self.verdict, shown, *self.notes]
+
+
+def _label(quantity: str, statistic: str) -> str:
+    return quantity if statistic == "total" else f"{quantity}, {statistic}"

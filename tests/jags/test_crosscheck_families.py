@@ -1,0 +1,21 @@
+import pytest
+
+from jags_reference import crosscheck
+from tests.jags.simulated import VALUES, fit_mixed, mixed_table
+
+pytestmark = pytest.mark.slow
+
+NO_DISTRIBUTION = ("gengamma", "gompertz", "piecewise_ph")
+OTHER_LINKS = [("binomial", "cloglog"), ("bernoulli", "probit"), ("ordinal", "probit")]
+
+
+@pytest.mark.parametrize(("family", "link"), [*((name, None) for name in VALUES), *OTHER_LINKS])
+def test_each_family_passes_with_every_kind_of_row_and_truncation(family, link):
+    options = {"knots": 2} if family == "piecewise_ph" else {}
+    fit = fit_mixed(family, table=mixed_table(family, 60), link=link, **options)
+    if family != "bernoulli":
+        assert {*fit.outcome.kind} >= {"exact", "left", "right", "interval"}
+        assert fit.outcome.truncated.any()
+    result = crosscheck(fit)
+    assert result.passed, result
+    assert ("p_d" in result.table.index) == (family not in NO_DISTRIBUTION)
