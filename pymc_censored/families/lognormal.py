@@ -8,6 +8,7 @@ import numpy as np
 from pymc_censored.families import normal
 from pymc_censored.families.base import SIGMA, Adapter, Family, locate_log
 from pymc_censored.kernels.compiling import inline
+from pymc_censored.kernels.elementary import log
 from pymc_censored.kernels.kernel import Kernel
 from pymc_censored.kernels.special import IMPOSSIBLE, Term
 from pymc_censored.laws.base import KernelLaw, Parameters, Statistics
@@ -17,23 +18,23 @@ prepare = normal.prepare
 
 @inline
 def logpdf(y: float, mu: float, k: Any) -> Term:
-    log_y = math.log(y)
+    log_y = log(y)
     value, d_mu, d_sigma, _ = normal.logpdf(log_y, mu, k)
     return (value - log_y, d_mu, d_sigma, 0.0) if y > 0 else IMPOSSIBLE
 
 
 @inline
 def logcdf(y: float, mu: float, k: Any) -> Term:
-    return normal.logcdf(math.log(y), mu, k)
+    return normal.logcdf(log(y), mu, k)
 
 
 @inline
 def logsf(y: float, mu: float, k: Any) -> Term:
-    return normal.logsf(math.log(y), mu, k)
+    return normal.logsf(log(y), mu, k)
 
 
 class LogNormal(KernelLaw):
-    kernel = Kernel(__name__, support=(0, math.inf))
+    kernel = Kernel(__name__, support=(0, math.inf), vectorised=True)
 
     def inverse(self, log_cdf: Any, log_sf: Any, parameters: Parameters) -> np.ndarray:
         return np.exp(normal.Normal().inverse(log_cdf, log_sf, parameters))

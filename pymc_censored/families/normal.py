@@ -40,7 +40,7 @@ def logsf(y: float, mu: float, k: Any) -> Term:
 
 
 class Normal(KernelLaw):
-    kernel = Kernel(__name__)
+    kernel = Kernel(__name__, vectorised=True)
 
     def inverse(self, log_cdf: Any, log_sf: Any, parameters: Parameters) -> np.ndarray:
         mu, sigma = parameters

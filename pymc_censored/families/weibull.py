@@ -8,6 +8,7 @@ from scipy import special
 
 from pymc_censored.families.base import SHAPE, Adapter, Family, locate_log, log_of
 from pymc_censored.kernels.compiling import inline
+from pymc_censored.kernels.elementary import exp, log
 from pymc_censored.kernels.kernel import Kernel
 from pymc_censored.kernels.special import Term
 from pymc_censored.kernels.standard import extreme_logcdf
@@ -25,29 +26,29 @@ def logpdf(y: float, eta: float, k: Any) -> Term:
     if y == 0 and shape > 0:
         at_zero = -eta if shape == 1 else math.copysign(math.inf, 1 - shape)
         return at_zero, -1.0, 0.0, 0.0
-    log_y = math.log(y)
+    log_y = log(y)
     z = shape * (log_y - eta)
-    hazard = math.exp(z)
+    hazard = exp(z)
     d_shape = inverse_shape + (log_y - eta) * (1 - hazard)
     return log_shape - log_y + z - hazard, shape * (hazard - 1), d_shape, 0.0
 
 
 @inline
 def logcdf(y: float, eta: float, k: Any) -> Term:
-    distance = math.log(y) - eta
+    distance = log(y) - eta
     value, slope = extreme_logcdf(k[0] * distance)
     return value, -slope * k[0], slope * distance, 0.0
 
 
 @inline
 def logsf(y: float, eta: float, k: Any) -> Term:
-    distance = math.log(y) - eta
-    hazard = math.exp(k[0] * distance)
+    distance = log(y) - eta
+    hazard = exp(k[0] * distance)
     return -hazard, hazard * k[0], -hazard * distance, 0.0
 
 
 class Weibull(KernelLaw):
-    kernel = Kernel(__name__, support=(0, math.inf))
+    kernel = Kernel(__name__, support=(0, math.inf), vectorised=True)
 
     def inverse(self, log_cdf: Any, log_sf: Any, parameters: Parameters) -> np.ndarray:
         eta, shape = self.arguments(parameters)

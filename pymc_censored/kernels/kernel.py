@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from pymc_censored.kernels import pointers, rows
+from pymc_censored.kernels import batches, pointers, rows
 from pymc_censored.kernels.compiling import (
     COMPILE_LOCK,
     c_function,
@@ -39,9 +39,11 @@ class Kernel:
     module: str
     support: tuple[float, float] = (-math.inf, math.inf)
     discrete: bool = False
+    #: For a continuous family written on `elementary`, which gains from SIMD.
+    vectorised: bool = False
 
     def address(self, *, gradient: bool) -> int:
-        """Where the compiled `rows.rows` is in this process."""
+        """Where the compiled `batches.rows` is in this process."""
         with COMPILE_LOCK:
             return int(_compile(self, gradient).address)
 
@@ -76,9 +78,18 @@ class Kernel:
 
 @cache
 def _compile(kernel: Kernel, gradient: bool) -> Any:
-    names = _bind(kernel) | {"GRADIENT": gradient}
+    names = _bind(kernel) | {"GRADIENT": gradient, "BATCHED": kernel.vectorised}
     key = f"{names['KEY']}_{int(gradient)}"
-    return c_function(specialise(rows.rows, key, names), types.void(*[types.int64] * 15))
+    for template in (batches.store, batches.kind_of, batches.batch):
+        names[template.__name__] = inline(specialise(template, key, names))
+    # Numba would compile a branch that is never taken.
+    names["batch"] = names["batch"] if kernel.vectorised else _no_batch
+    return c_function(specialise(batches.rows, key, names), types.void(*[types.int64] * 15))
+
+
+@inline
+def _no_batch(_start: int, _size: int, _inputs: Any, _steps: Any, _k: Any, _outputs: Any) -> None:
+    pass
 
 
 @cache
@@ -86,11 +97,13 @@ def _bind(kernel: Kernel) -> dict[str, Any]:
     """The templates' namespace, with this family's functions in it."""
     module = import_module(kernel.module)
     family = {name: getattr(module, name) for name in _FAMILY_FUNCTIONS}
-    sources = source_digest([*family.values(), rows.between, pointers.address_of_symbol, _walk])
+    sources = source_digest(
+        [*family.values(), rows.between, batches.rows, pointers.address_of_symbol, _walk]
+    )
     key = f"{kernel.module.rpartition('.')[2]}_{sources}"
     lowest, highest = map(float, kernel.support)
     constants = {"LOWEST": lowest, "HIGHEST": highest, "DISCRETE": kernel.discrete, "KEY": key}
-    names = vars(rows) | family | constants
+    names = vars(rows) | vars(batches) | family | constants
     for template, compiler in ((rows.summed, jit), (rows.between, jit), (rows.row, inline)):
         names[template.__name__] = compiler(specialise(template, key, names))
     return names

@@ -74,8 +74,8 @@ class RowLikelihood(Op):
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
         address, *vectors = inputs
-        vectors = [np.require(vector, requirements="A") for vector in vectors]
-        vectors = np.broadcast_arrays(*vectors)
+        shape = np.broadcast_shapes(*(vector.shape for vector in vectors))
+        vectors = [np.broadcast_to(np.require(x, requirements="A"), shape) for x in vectors]
         results = [np.empty(len(vectors[0])) for _ in outputs]
         _ROWS_CALL(int(address))(
             len(vectors[0]),

@@ -27,6 +27,21 @@ integers_at = _pointer_to(types.CPointer(types.int64))
 void_at = _pointer_to(types.voidptr)
 
 
+def _stack_of(element: Any) -> Any:
+    @intrinsic(prefer_literal=True)
+    def on_stack(_context: Any, size: Any) -> Any:
+        def generate(context: Any, builder: Any, _signature: Any, _args: Any) -> Any:
+            return cgutils.alloca_once(builder, context.get_value_type(element), size.literal_value)
+
+        return types.CPointer(element)(size), generate
+
+    return on_stack
+
+
+floats_on_stack = _stack_of(types.float64)
+integers_on_stack = _stack_of(types.int64)
+
+
 @intrinsic
 def call_at(_context: Any, address: Any, words: Any) -> Any:
     """Call the C function at `address` with a tuple of 64-bit integers."""

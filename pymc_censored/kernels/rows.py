@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 
 from pymc_censored.kernels.compiling import inline
-from pymc_censored.kernels.pointers import floats_at
 from pymc_censored.kernels.special import CERTAIN, IMPOSSIBLE, LOG_HALF, Term, log_add, log_subtract
 
 prepare: Any = None
 logpdf: Any = None
 logcdf: Any = None
 logsf: Any = None
-LOWEST, HIGHEST, DISCRETE, GRADIENT = -math.inf, math.inf, False, True
+LOWEST, HIGHEST, DISCRETE = -math.inf, math.inf, False
 
 # Two tails closer than this on the log scale would lose digits when subtracted.
 NARROW = 1e-3
@@ -90,42 +89,3 @@ def row(lower: float, upper: float, a: float, k: Any) -> Term:
     if lower <= LOWEST:
         return logcdf(upper, a, k) if upper > LOWEST else IMPOSSIBLE
     return between(lower, upper, a, k)
-
-
-def rows(
-    n: int,
-    lower_at: int,
-    upper_at: int,
-    a_at: int,
-    b_at: int,
-    c_at: int,
-    lower_step: int,
-    upper_step: int,
-    a_step: int,
-    b_step: int,
-    c_step: int,
-    value_at: int,
-    da_at: int,
-    db_at: int,
-    dc_at: int,
-) -> None:
-    """The C entry point. Inputs are addresses with steps in elements; a step of 0 repeats."""
-    lower, upper = floats_at(lower_at), floats_at(upper_at)
-    a, b, c = floats_at(a_at), floats_at(b_at), floats_at(c_at)
-    value, da, db, dc = floats_at(value_at), floats_at(da_at), floats_at(db_at), floats_at(dc_at)
-    # Work that depends on b and c alone is done once for each run of equal values.
-    start = 0
-    while start < n:
-        b_now, c_now = b[start * b_step], c[start * c_step]
-        stop = n if b_step == 0 and c_step == 0 else start + 1
-        while stop < n and b[stop * b_step] == b_now and c[stop * c_step] == c_now:
-            stop += 1
-        k = prepare(b_now, c_now)
-        for i in range(start, stop):
-            term = row(lower[i * lower_step], upper[i * upper_step], a[i * a_step], k)
-            value[i] = term[0]
-            if GRADIENT:
-                if term[0] == -math.inf:
-                    term = IMPOSSIBLE
-                da[i], db[i], dc[i] = term[1], term[2], term[3]
-        start = stop

@@ -3,24 +3,23 @@
 import math
 
 from pymc_censored.kernels.compiling import inline, jit
+from pymc_censored.kernels.elementary import erfcx, exp, log
 from pymc_censored.kernels.special import log1mexp
 
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
+INVERSE_SQRT_2PI = 1 / math.sqrt(2 * math.pi)
 SQRT_HALF = math.sqrt(0.5)
 
 
-@jit
+@inline
 def normal_logcdf(z: float) -> tuple[float, float]:
-    if z < -30:
-        # erfc underflows near -38; from -30 the asymptotic series is exact to rounding.
-        w = 1 / (z * z)
-        series = 1 - w * (1 - 3 * w * (1 - 5 * w * (1 - 7 * w * (1 - 9 * w * (1 - 11 * w)))))
-        return -0.5 * z * z - LOG_SQRT_2PI + math.log(series / -z), -z / series
-    density = math.exp(-0.5 * z * z - LOG_SQRT_2PI)
-    tail = 0.5 * math.erfc(abs(z) * SQRT_HALF)
-    if z > 0:
-        return math.log1p(-tail), density / (1 - tail)
-    return math.log(tail), density / tail
+    # The smaller tail is scaled * bell; kept apart, the factors cannot underflow in a logarithm.
+    scaled, bell = 0.5 * erfcx(abs(z) * SQRT_HALF), exp(-0.5 * z * z)
+    tail = scaled * bell
+    chance = 1 - tail if z > 0 else scaled
+    # The second term restores what 1 - tail rounded away.
+    rest = ((1 - chance) - tail) if z > 0 else -0.5 * z * z
+    return log(chance) + rest, INVERSE_SQRT_2PI * (bell if z > 0 else 1.0) / chance
 
 
 @inline
