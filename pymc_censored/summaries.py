@@ -12,7 +12,7 @@ from pymc_censored.display import to_precision
 from pymc_censored.errors import DataError, count
 from pymc_censored.modelling.spec import Spec
 from pymc_censored.modelling.terms import Term
-from pymc_censored.sampling.diagnostics import r_hat
+from pymc_censored.sampling.diagnostics import r_hat, standardised
 
 if TYPE_CHECKING:
     from pymc_censored.fitted import Fit
@@ -33,8 +33,7 @@ def summarise(series: Mapping[str, np.ndarray], interval: float) -> pd.DataFrame
     flat = stacked.reshape(len(stacked), -1)
     lower, upper = np.quantile(flat, tails(interval), axis=1)
     sd = flat.std(1, ddof=1)
-    # ArviZ takes a series for constant when it is merely small.
-    standard = (stacked - flat.mean(1)[:, None, None]) / np.where(sd > 0, sd, 1)[:, None, None]
+    standard = standardised(stacked)
     columns = {
         "mean": flat.mean(1),
         "sd": sd,

@@ -57,21 +57,35 @@ class GraphLaw(Law):
         lowest, highest = self.support
         exact = (lower <= upper) & (lower >= upper) & ~xp.isinf(lower)
         spans = (lower < upper) & (upper >= lowest) & (lower < highest)
-        no_lower, no_upper = lower <= lowest, upper >= highest
+        has_lower, has_upper = spans & (lower > lowest), spans & (upper < highest)
         below = lower - 1 if self.discrete else lower
-        blocks = (
-            (exact, pm.logp, [lower]),
-            (spans & no_lower & ~no_upper, pm.logcdf, [upper]),
-            (spans & ~no_lower & no_upper, pm.logccdf, [below]),
-            (spans & ~no_lower & ~no_upper, _log_between, [below, upper]),
-        )
-        result = pt.as_tensor(xp.where(spans & no_lower & no_upper, 0.0, np.float64(-np.inf)))
-        for members, function, bounds in blocks:
+
+        def on_rows(members: Any, function: Any, *bounds: Any) -> tuple[Any, Any]:
             (rows,) = members.nonzero()
-            if xp is np and not rows.size:
-                continue
             own = [x.ravel()[0] if all(x.type.broadcastable) else x[rows] for x in parameters]
-            result = result[rows].set(self._block(function, [x[rows] for x in bounds], own))
+            return rows, self._block(function, [pt.as_tensor(x)[rows] for x in bounds], own)
+
+        def has_mass_beyond(members: Any, tail: Any, bound: Any) -> Any:
+            mask = pt.as_tensor(members)
+            if xp is np and not members.any():
+                return mask
+            rows, values = on_rows(members, tail, bound)
+            return mask[rows].set(~pt.isneginf(values))
+
+        # A bound with nothing beyond it is as good as open, and its tail's gradient would be NaN.
+        from_below = has_mass_beyond(has_lower, pm.logcdf, below)
+        from_above = has_mass_beyond(has_upper, pm.logccdf, upper)
+        blocks = (
+            (exact, exact, pm.logp, [lower]),
+            (has_upper, from_above & ~from_below, pm.logcdf, [upper]),
+            (has_lower, from_below & ~from_above, pm.logccdf, [below]),
+            (has_lower & has_upper, from_below & from_above, _log_between, [below, upper]),
+        )
+        result = pt.as_tensor(xp.where(spans, 0.0, np.float64(-np.inf)))
+        for candidates, members, function, bounds in blocks:
+            if xp is not np or candidates.any():
+                rows, values = on_rows(members, function, *bounds)
+                result = result[rows].set(values)
         return result
 
     def _block(self, function: Any, bounds: Parameters, parameters: Parameters) -> Any:

@@ -12,7 +12,6 @@ from pymc.distributions.mixture import MixtureRV
 from pymc.distributions.transforms import _default_transform
 from pymc.distributions.truncated import TruncatedRV
 from pymc.logprob.transforms import LogOddsTransform, LogTransform
-from pytensor.graph import clone_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.random.op import RandomVariable
@@ -34,8 +33,7 @@ def recognise(dist: Any, model_variables: Collection[Any]) -> tuple[Law, list[An
     if getattr(op, "ndim_supp", 0):
         raise DataError(f"{dist} is multivariate; a censored outcome has one number a row.")
     if isinstance(op, CustomSymbolicDistRV) and op.inline_logprob:
-        inputs = dict(zip(op.inner_inputs, node.inputs, strict=True))
-        return recognise(clone_replace(op.inner_outputs[dist.index], inputs), model_variables)
+        return recognise(op.fgraph.bind(node.inputs)[dist.index], model_variables)
     if isinstance(op, MixtureRV):
         return _mixture(node, model_variables)
     if isinstance(op, TruncatedRV):

@@ -25,6 +25,8 @@ class PiecewiseHazard(Law):
 
     def log_prob(self, lower: Any, upper: Any, parameters: Parameters) -> Any:
         xp = namespace(lower, upper, *parameters)
+        if xp is np:
+            lower, upper = np.asarray(lower), np.asarray(upper)
         impossible = (lower > upper) | (upper < 0) | (lower >= np.inf)
         impossible = impossible | ((lower < upper) & (upper <= 0))
         # Infinite bounds are set aside first: they would turn the gradient into NaN.
@@ -53,10 +55,14 @@ class PiecewiseHazard(Law):
         return np.sum([exposure for exposure, _ in self.kl_statistics(parameters)[1::2]], axis=0)
 
     def kl_statistics(self, parameters: Parameters) -> Statistics:
+        return self.kl_statistics_after(0.0, parameters)
+
+    def kl_statistics_after(self, start: Any, parameters: Parameters) -> Statistics:
         """The statistics are each piece's event indicator and its time at risk."""
-        statistics = []
+        statistics, log_total = [], self.log_sf(start, parameters)
         for log_rate, left, right in _pieces(parameters):
-            chance, rate = np.exp(self.log_prob(left, right, parameters)), np.exp(log_rate)
+            chance = np.exp(self.log_mass(np.maximum(left, start), right, parameters) - log_total)
+            rate = np.exp(log_rate)
             statistics += [(chance, log_rate), (chance / rate, -rate)]
         return statistics
 

@@ -52,6 +52,10 @@ class Law(ABC):
         """
         return None
 
+    def kl_statistics_after(self, start: Any, parameters: Parameters) -> Statistics | None:
+        """The same given that Y >= `start`, where that has a closed form too."""
+        return None
+
     def log_mass(self, lower: Any, upper: Any, parameters: Parameters) -> Any:
         """Like `log_prob`, but never a density: a single point of a continuum has no mass."""
         if not self.discrete:

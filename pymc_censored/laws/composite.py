@@ -76,7 +76,9 @@ class Cured(_Altered):
         log_cure, log_rest = np.log(cure), np.log1p(-cure)
         never = log_sf <= log_cure
         own_sf = log_sf + log1mexp(np.where(never, -1.0, log_cure - log_sf)) - log_rest
-        times = self.base.inverse(np.minimum(log_cdf - log_rest, 0), np.minimum(own_sf, 0), own)
+        own_cdf = np.minimum(log_cdf - log_rest, 0)
+        own_sf = np.where(own_cdf < -1, log1mexp(own_cdf), np.minimum(own_sf, 0))
+        times = self.base.inverse(own_cdf, own_sf, own)
         return np.where(never, np.inf, times)
 
     def mean(self, parameters: Parameters) -> np.ndarray:

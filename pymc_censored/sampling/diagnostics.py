@@ -10,6 +10,12 @@ from pymc_censored.errors import count, listing
 GOOD_R_HAT, ESS_A_CHAIN = 1.01, 100
 
 
+def standardised(series: np.ndarray) -> np.ndarray:
+    """ArviZ takes (..., chains, draws) for constant when it is merely small, so rescale first."""
+    sd = series.std(axis=(-2, -1), keepdims=True)
+    return (series - series.mean(axis=(-2, -1), keepdims=True)) / np.where(sd > 0, sd, 1)
+
+
 def r_hat(series: np.ndarray) -> np.ndarray:
     """Rank-normalised split R-hat of (..., chains, draws); one chain is judged by its halves."""
     if series.shape[-2] == 1:
@@ -29,6 +35,7 @@ def sampler_problems(series: Mapping[str, np.ndarray], diverging: np.ndarray) ->
         )
     stacked, names = np.stack(list(series.values())), np.array(list(series))
     with np.errstate(all="ignore"):
+        stacked = standardised(stacked)
         r_hats, ess = np.nan_to_num(r_hat(stacked), nan=np.inf), array_stats.ess(stacked)
     if (bad := r_hats > GOOD_R_HAT).any():
         problems.append(
@@ -51,7 +58,7 @@ def spread_over(array: np.ndarray, most: int) -> np.ndarray:
 def _some_series(draws: Mapping[str, np.ndarray], chains: int, most: int) -> np.ndarray:
     flat = [values.reshape(len(values), -1) for values in draws.values()]
     columns = np.hstack([values[:, spread_over(values, most)] for values in flat])
-    return columns.T.reshape(columns.shape[1], chains, -1).astype(float)
+    return standardised(columns.T.reshape(columns.shape[1], chains, -1))
 
 
 def relative_efficiency(draws: Mapping[str, np.ndarray], chains: int) -> float:

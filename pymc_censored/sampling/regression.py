@@ -16,7 +16,7 @@ from pymc_censored.sampling.cores import single_threaded_blas
 from pymc_censored.sampling.density import Density, Target
 from pymc_censored.sampling.groups import GroupCoordinates
 from pymc_censored.sampling.laplace import whiten
-from pymc_censored.sampling.nuts import Chains, Settings, run_chains
+from pymc_censored.sampling.nuts import Chains, Settings, Whitening, run_chains
 
 
 class RegressionSampler:
@@ -39,22 +39,28 @@ class RegressionSampler:
         self, settings: Settings, weights: np.ndarray | None = None
     ) -> tuple[dict[str, np.ndarray], Chains]:
         """Draws of the model's variables. Other `weights` refit it without some rows."""
-        weights = self.spec.rows.weights if weights is None else weights
-        data, shapes = self._distinct_rows(weights), dict[Any, np.ndarray]()
+        target, whitening, reporter = self.prepare(
+            self.spec.rows.weights if weights is None else weights
+        )
+        chains = run_chains(target, whitening, settings, usual=0.9 if self.groups else 0.8)
+        return self.density.report(reporter, chains.points), chains
+
+    def prepare(self, weights: np.ndarray) -> tuple[Target, Whitening, Target]:
+        """The density to sample, its whitening, and a cheap twin that gives reported values."""
+        data, adapted = self._distinct_rows(weights), dict[Any, np.ndarray]()
         # Reported values do not depend on the rows, so one row is enough to compute them.
         one_row = {variable: array[:1] for variable, array in self._arrays.items()}
 
         def target_at(point: np.ndarray) -> Target:
             if self.groups:
-                draw = self.density.report(self.density.bind(one_row | shapes), point[None])
+                draw = self.density.report(self.density.bind(one_row | adapted), point[None])
                 for group in self.groups:
-                    shapes.update(group.approximate(draw, weights))
-            return bind_in_blocks(self.density, data, self.built.weights, shapes)
+                    adapted.update(group.approximate(draw, weights))
+            return bind_in_blocks(self.density, data, self.built.weights, adapted)
 
         with single_threaded_blas():
             target, whitening = whiten(target_at, *self._start())
-        chains = run_chains(target, whitening, settings, usual=0.9 if self.groups else 0.8)
-        return self.density.report(self.density.bind(one_row | shapes), chains.points), chains
+        return target, whitening, self.density.bind(one_row | adapted)
 
     def _distinct_rows(self, weights: np.ndarray) -> dict[Any, np.ndarray]:
         """Identical rows as one with their total weight, ordered by kind to spare branches."""

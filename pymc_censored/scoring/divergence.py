@@ -24,10 +24,15 @@ def censored_row_statistics(log_p: np.ndarray, log_q: np.ndarray) -> Statistics:
     return [(small, side * (log_p - log_q))]
 
 
+def closed_form(law: Law, parameters: Parameters, within: Range) -> Statistics | None:
+    if within is None:
+        return law.kl_statistics(parameters)
+    return law.kl_statistics_after(within[0], parameters) if np.isinf(within[1]).all() else None
+
+
 def exact_row_statistics(law: Law, parameters: Parameters, within: Range = None) -> Statistics:
     """The uncensored law, truncated to `within`. Parameters broadcast to (draws, rows)."""
-    closed = law.kl_statistics(parameters) if within is None else None
-    if closed is not None:
+    if (closed := closed_form(law, parameters, within)) is not None:
         return closed
     shape = np.broadcast_shapes((1, 1), *map(np.shape, (*parameters, *(within or ()))))
     parameters = [np.broadcast_to(x, shape) for x in parameters]

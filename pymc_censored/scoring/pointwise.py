@@ -17,7 +17,11 @@ from pymc_censored.errors import DataError, name_rows
 from pymc_censored.laws.base import Statistics
 from pymc_censored.sampling.cores import available_cores, single_threaded_blas
 from pymc_censored.scoring import estimators
-from pymc_censored.scoring.divergence import censored_row_statistics, exact_row_statistics
+from pymc_censored.scoring.divergence import (
+    censored_row_statistics,
+    closed_form,
+    exact_row_statistics,
+)
 from pymc_censored.scoring.estimators import Estimate
 from pymc_censored.scoring.subject import Block, Drawn, Subject
 
@@ -86,8 +90,8 @@ def row_statistics(drawn: Drawn, *, exact: bool) -> Iterator[tuple[np.ndarray, S
 
 
 def _needs_quadrature(drawn: Drawn) -> bool:
-    corner = drawn.take(slice(1), np.array([0]))
-    return drawn.within is not None or drawn.law.kl_statistics(corner.parameters) is None
+    first = drawn.take(slice(1), np.arange(drawn.shape[1]))
+    return closed_form(first.law, first.parameters, first.within) is None
 
 
 class _Chunk:
