@@ -64,7 +64,8 @@ def test_a_seed_gives_the_same_draws_from_cold_warm_and_shared_caches(tmp_path, 
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     script = (
         "import pymc_censored as pc;"
-        "fit = pc.fit('Surv(time, status) ~ x', pc.datasets.aml(), family='weibull_ph', seed=1, progressbar=False);"
+        "fit = pc.fit('Surv(time, status) ~ x', pc.datasets.aml(),"
+        " family='weibull_ph', seed=1, progressbar=False);"
         "print(fit.summary().to_numpy().tolist())"
     )
 

@@ -1,0 +1,92 @@
+"""Simulated regressions, each written for us and for stock PyMC with the same priors."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+COVARIATES = [f"x{j}" for j in range(10)]
+FORMULA = f"Surv(y, event) ~ {' + '.join(COVARIATES)}"
+CENSORED_SHARE = 0.3
+#: Each family's other parameters, at their true values. All have LogNormal(0, 1) priors.
+OTHERS = {
+    "weibull": {"shape": 1.5},
+    "normal": {"sigma": 1.0},
+    "gamma": {"shape": 2.0},
+    "student_t": {"sigma": 1.0, "nu": 5.0},
+    "negative_binomial": {"alpha": 2.0},
+}
+
+
+def simulate(family: str, rows: int, *, groups: int = 0, seed: int = 0) -> pd.DataFrame:
+    """Independent standard normal covariates, and a limit that censors 30% of the rows."""
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(rows, len(COVARIATES)))
+    table = pd.DataFrame(x, columns=COVARIATES, copy=False)
+    eta = 2 + x @ np.linspace(-0.3, 0.3, len(COVARIATES))
+    if groups:
+        table["group"] = rng.integers(0, groups, rows)
+        eta += 0.5 * rng.normal(size=groups)[table["group"]]
+    y = {
+        "weibull": lambda: np.exp(eta) * rng.weibull(1.5, rows),
+        "normal": lambda: eta + rng.normal(size=rows),
+        "gamma": lambda: np.exp(eta) * rng.gamma(2, 0.5, rows),
+        "student_t": lambda: eta + rng.standard_t(5, rows),
+        "negative_binomial": lambda: rng.poisson(np.exp(eta) * rng.gamma(2, 0.5, rows)),
+    }[family]()
+    limit = np.quantile(y, 1 - CENSORED_SHARE, method="higher")
+    return table.assign(y=np.minimum(y, limit), event=y < limit)
+
+
+def options(family: str) -> dict[str, Any]:
+    """For `pc.fit`."""
+    priors = {"Intercept": "Normal(0, 5)", "beta": "Normal(0, 2)"}
+    return {"family": family, "priors": priors | dict.fromkeys(OTHERS[family], "LogNormal(0, 1)")}
+
+
+def stock_model(family: str, table: pd.DataFrame) -> Any:
+    import pymc as pm
+
+    with pm.Model() as model:
+        own = {name: pm.LogNormal(name, 0, 1) for name in OTHERS[family]}
+        beta = pm.Normal("beta", 0, 2, shape=len(COVARIATES))
+        eta = pm.Normal("Intercept", 0, 5) + np.ascontiguousarray(table[COVARIATES]) @ beta
+        mean = pm.math.exp(eta)
+        dist = {
+            "weibull": lambda: pm.Weibull.dist(own["shape"], mean),
+            "normal": lambda: pm.Normal.dist(eta, own["sigma"]),
+            "gamma": lambda: pm.Gamma.dist(own["shape"], own["shape"] / mean),
+            "student_t": lambda: pm.StudentT.dist(own["nu"], mu=eta, sigma=own["sigma"]),
+            "negative_binomial": lambda: pm.NegativeBinomial.dist(mu=mean, alpha=own["alpha"]),
+        }[family]()
+        pm.Censored("y", dist, lower=None, upper=table["y"].max(), observed=table["y"].to_numpy())
+    return model
+
+
+JAGS_WEIBULL = """
+model {
+  Intercept ~ dnorm(0, 1 / 25)
+  for (j in 1:p) { beta[j] ~ dnorm(0, 1 / 4) }
+  shape ~ dlnorm(0, 1)
+  for (i in 1:n_exact) {
+    y[i] ~ dweib(shape, exp(-shape * (Intercept + inprod(x_exact[i, ], beta))))
+  }
+  for (i in 1:n_censored) {
+    z[i] ~ dbern(pweib(limit[i], shape, exp(-shape * (Intercept + inprod(x_censored[i, ], beta)))))
+  }
+}
+"""
+
+
+def jags_data(table: pd.DataFrame) -> dict[str, Any]:
+    exact, censored = table[table["event"]], table[~table["event"]]
+    return {
+        "p": len(COVARIATES),
+        "n_exact": len(exact),
+        "y": exact["y"].to_numpy(),
+        "x_exact": exact[COVARIATES].to_numpy(),
+        "n_censored": len(censored),
+        "z": np.zeros(len(censored)),
+        "limit": censored["y"].to_numpy(),
+        "x_censored": censored[COVARIATES].to_numpy(),
+    }
