@@ -32,9 +32,8 @@ def main() -> None:
     packages = ", ".join(
         f"{name} {version(name)}" for name in ("pymc", "nutpie", "numba", "pyjags")
     )
-    print(
-        f"{available_cores()} cores, {platform.machine()}, Python {platform.python_version()}, {packages}\n"
-    )
+    machine = f"{available_cores()} cores, {platform.machine()}"
+    print(f"{machine}, Python {platform.python_version()}, {packages}\n")
     print("| Work | pymc_censored | Peer | Result | Target | |\n|---|---|---|---|---|---|")
     for name in names:
         for line in BENCHMARKS[name]():

@@ -22,7 +22,8 @@ class Line:
 
     def __str__(self) -> str:
         verdict = {True: "met", False: "**missed**", None: ""}[self.met]
-        return f"| {self.work} | {self.ours} | {self.peer} | {self.result} | {self.target} | {verdict} |"
+        cells = self.work, self.ours, self.peer, self.result, self.target, verdict
+        return f"| {' | '.join(cells)} |"
 
 
 def speed_up(work: str, ours: str, peer: str, ratio: float, target: float | None) -> Line:
