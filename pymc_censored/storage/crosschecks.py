@@ -18,7 +18,7 @@ _FACTS = (
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class SavedCrosscheck:
-    """The attributes of ``jags_reference.crosscheck``'s result, without its `data`."""
+    """The attributes of ``jags_reference.crosscheck``'s result, without JAGS's inputs."""
 
     table: pd.DataFrame
     passed: bool

@@ -10,6 +10,8 @@ import pandas as pd
 from pymc_censored.errors import DataError
 from pymc_censored.families.base import Reach
 from pymc_censored.formula import Design
+from pymc_censored.formula.expressions import tokenize
+from pymc_censored.formula.frames import fold
 from pymc_censored.modelling.baselines import Baseline
 from pymc_censored.modelling.predictor import Predictor
 from pymc_censored.modelling.spec import Request, Spec, specify
@@ -29,6 +31,7 @@ def freeze(spec: Spec) -> dict[str, Any]:
     """All but the table, as values that strict JSON can hold."""
     return {
         "request": freeze_request(spec.request),
+        "named_only": _named_only(spec),
         "link": spec.link,
         "priors": {name: as_text(prior) for name, prior in spec.priors.items()},
         "predictors": {name: _freeze_predictor(part) for name, part in spec.predictors.items()},
@@ -43,6 +46,7 @@ def thaw(plain: Mapping[str, Any], table: pd.DataFrame) -> Spec:
     request = _thaw_request(plain["request"])
     baseline = plain["baseline"] and _thaw_baseline(plain["baseline"])
     knots = baseline.knots if baseline else None
+    table = table.reindex(columns=[*table.columns, *plain["named_only"]])
     fresh = specify(replace(request, link=plain["link"], knots=knots), table)
     _check_reading(fresh, plain["reading"])
     if (baseline and baseline.labels) != (fresh.baseline and fresh.baseline.labels):
@@ -65,6 +69,14 @@ def freeze_request(request: Request) -> dict[str, Any]:
     tables = {"priors": priors or None, "formulas": dict(request.formulas)}
     names = [field.name for field in fields(request) if field.name not in tables]
     return {name: encode_cell(getattr(request, name)) for name in names} | tables
+
+
+def _named_only(spec: Spec) -> list[str]:
+    """Columns that a formula names but never reads, as in ``y ~ . - id``. Their values stay out."""
+    formulas = (spec.request.formula, *spec.request.formulas.values())
+    words = {fold(token.text.strip("`")) for text in formulas for token in tokenize(text)}
+    unused = (name for name in spec.rows.data.columns if name not in spec.rows.used)
+    return [name for name in unused if fold(name) in words]
 
 
 def _thaw_request(plain: Mapping[str, Any]) -> Request:
