@@ -36,8 +36,7 @@ def run_tasks[Result](
                 "executor must be None, a concurrent.futures.Executor or a Dask Client."
             )
         futures = {executor.submit(function, *task): number for number, task in enumerate(tasks)}
-        for future in futures:
-            stack.callback(future.cancel)
+        stack.callback(lambda: [future.cancel() for future in futures])
         finished: Any = as_completed(futures)
         if progress and futures:
             console = Console(stderr=True)
@@ -45,7 +44,9 @@ def run_tasks[Result](
                 finished, progress, total=len(futures), console=console, transient=True
             )
         for future in finished:
+            # A future holds its result, so it is let go as soon as that is handed on.
+            number = futures.pop(future)
             if on_error and isinstance(error := future.exception(), Exception):
-                yield futures[future], on_error(error)
+                yield number, on_error(error)
             else:
-                yield futures[future], future.result()
+                yield number, future.result()
