@@ -1,5 +1,6 @@
 """`demo`: the paper's two examples, fitted here and now."""
 
+import warnings
 from argparse import Namespace
 from typing import Any
 
@@ -7,8 +8,8 @@ import pandas as pd
 
 from pymc_censored import datasets
 from pymc_censored.cli import outputs
-from pymc_censored.cli.terminal import progress, show
-from pymc_censored.errors import DataError
+from pymc_censored.cli.terminal import complain, progress, show
+from pymc_censored.errors import CensoredWarning, DataError
 
 _FORMULA = "Surv(time, status) ~ maintained"
 _FAMILIES = ("exponential", "weibull", "lognormal", "loglogistic", "gamma")
@@ -19,6 +20,8 @@ _MODELS = {
     "D, E, F": "pooled drug effects, with a logit, cloglog and probit link",
     "G": "one for each row",
 }
+# G needs a refit for nearly every row, and short runs give its p_opt to a few per cent.
+_SHORT = {"chains": 2, "draws": 250, "tune": 150}
 _DIFFERENCES = (
     "Two things differ on purpose. The published p_opt and PED are too low for C to G: JAGS "
     "weights each draw by 1 / likelihood to stand for the posterior without a row, and for an "
@@ -26,7 +29,8 @@ _DIFFERENCES = (
     "without each.",
     "And the published p_d of G is lower: JAGS gives NaN on these data unless probabilities are "
     "kept away from 0 and 1, and that guard shrinks the penalty. We work in log space, with none. "
-    "What remains is Monte Carlo error.",
+    "What remains is Monte Carlo error: tenths for A to F, "
+    "and for G about 1 in DIC and a few per cent in p_opt.",
 )
 
 
@@ -90,33 +94,52 @@ def _leukaemia(args: Namespace, options: dict[str, Any]) -> Any:
 
 def _pneumonitis(args: Namespace, raw: pd.DataFrame, options: dict[str, Any]) -> None:
     from pymc_censored import paper
-    from pymc_censored.cli.results import rank
 
-    fits = {}
-    for model in paper.MODELS:
-        progress(args, f"Fitting the paper's model {model}")
-        fits[model] = paper.fit_pneumonitis(model, raw, **options)
-    progress(args, "Fitting again without each influential row")
-    comparison = rank(fits, by="dic", refit=True, progressbar=not args.quiet)
-    ours = comparison.table.loc[paper.PUBLISHED.index]
-    beside = pd.DataFrame(
-        {
-            name: [f"{a:.1f} ({b:.1f})" for a, b in zip(ours[name], published, strict=True)]
-            for name, published in paper.PUBLISHED.items()
-        },
-        index=ours.index,
-    )
-    refits = [int(comparison.criteria[name].pointwise["refitted"].sum()) for name in ours.index]
-    orders = {
-        f"Ours, by {name}": ", ".join(ours[name].sort_values().index) for name in ("dic", "ped")
+    ours = pd.DataFrame({name: _table_row(args, name, raw, options) for name in paper.MODELS}).T
+    beside = {
+        name: _side_by_side(ours[name], published) for name, published in paper.PUBLISHED.items()
     }
+    beside["refits"] = [f"{number:.0f}" for number in ours["refits"]]
     show(
         [
             "PNEUMONITIS: Table 1 of Qi, Zhou and Plummer (2022), from the preprint",
-            {"Data": fits["A"].outcome._describe()} | _MODELS,
+            {"Data": f"{len(raw)} study arms; {raw['Y'].isna().sum()} counts are left-censored"}
+            | _MODELS,
             "Our figure comes first, and the published one in brackets. Lower is better.",
-            beside.assign(refits=list(map(str, refits))),
-            orders,
+            pd.DataFrame(beside, index=ours.index),
+            {f"Best first by {name.upper()}": _in_order(ours[name]) for name in ("dic", "ped")},
             *_DIFFERENCES,
         ]
     )
+
+
+def _table_row(args: Namespace, name: str, raw: pd.DataFrame, options: dict[str, Any]) -> pd.Series:
+    from pymc_censored import paper
+
+    progress(args, f"Fitting the paper's model {name}")
+    with warnings.catch_warnings():
+        # That G's rows barely pin it down, and that some rows need a refit, is what is shown.
+        warnings.simplefilter("ignore", CensoredWarning)
+        fit = paper.fit_pneumonitis(name, raw, **options)
+        short = paper.fit_pneumonitis(name, raw, **options, **_SHORT) if name == "G" else fit
+        plain, refitted = fit.criteria(), short.criteria(refit=True, progressbar=not args.quiet)
+    for problem in fit._sampler_problems:
+        complain(f"Warning: model {name}: {problem}")
+    row = {key: getattr(plain, key) for key in ("mean_deviance", "p_d", "dic")}
+    row |= {"p_opt": refitted.p_opt, "ped": plain.mean_deviance + refitted.p_opt}
+    return pd.Series(row | {"refits": refitted.pointwise["refitted"].sum()})
+
+
+def _side_by_side(ours: pd.Series, published: pd.Series) -> list[str]:
+    left = [f"{value:.{0 if value >= 1000 else 1}f}" for value in ours]
+    width = max(map(len, left))
+    return [f"{a:>{width}} ({b:.2f})" for a, b in zip(left, published, strict=True)]
+
+
+def _in_order(values: pd.Series) -> str:
+    ordered = values.sort_values()
+    close = ordered <= ordered.iloc[0] + 2
+    first = ", ".join(sorted(ordered.index[close])) + " (within 2 of each other)" * int(
+        close.sum() > 1
+    )
+    return ", then ".join([first, *ordered.index[~close]])
