@@ -211,7 +211,7 @@ class Answers:
         if seed is not None:
             _check_whole("seed", seed, 0, np.inf)
         # A stream apart from default_rng(seed), with which the data may have been simulated.
-        return np.random.default_rng([self._fit.seed if seed is None else seed, *b"answers"])
+        return np.random.default_rng([self._fit.seed if seed is None else seed, *b"predict"])
 
     def _cases(
         self, new: Any, trials: int | None, new_groups: str, rng: np.random.Generator

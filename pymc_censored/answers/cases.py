@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import special
+from scipy.optimize.elementwise import find_root
 
 from pymc_censored.errors import DataError
 from pymc_censored.formula import Design
@@ -139,9 +140,30 @@ class Population(Law):
         return np.where(is_mass, np.minimum(total, 0), total).reshape(numbers.shape)
 
     def inverse(self, log_cdf: Any, log_sf: Any, parameters: Parameters) -> np.ndarray:
-        if len(self.rows) == 1:
-            return self.cases.spec.law.inverse(log_cdf, log_sf, self.cases.parameters(self.rows))
-        return super().inverse(log_cdf, log_sf, parameters)
+        log_cdf, log_sf, numbers = np.broadcast_arrays(log_cdf, log_sf, parameters[0])
+        low, high = np.full(numbers.shape, np.inf), np.full(numbers.shape, -np.inf)
+        # A mixture's quantile lies between those of its members.
+        for _, own in self.members():
+            each = self.cases.spec.law.inverse(log_cdf, log_sf, own)
+            low = np.minimum(low, each.min(1, keepdims=True))
+            high = np.maximum(high, each.max(1, keepdims=True))
+
+        def excess(y: np.ndarray, log_cdf: Any, log_sf: Any, numbers: Any) -> np.ndarray:
+            below = log_cdf < log_sf
+            ends = np.where(below, -np.inf, y), np.where(below, y, np.inf)
+            tail = self.log_mass(*ends, [numbers.astype(int)])
+            return np.where(below, tail - log_cdf, log_sf - tail)
+
+        roots, solved = low.copy(), low == high
+        if not self.discrete and (todo := np.isfinite(high - low) & ~solved).any():
+            arguments = log_cdf[todo], log_sf[todo], numbers[todo]
+            found = find_root(
+                excess, (low[todo], high[todo]), args=arguments, tolerances={"xrtol": 1e-11}
+            )
+            roots[todo], solved[todo] = found.x, found.success
+        if (rest := ~solved).any():
+            roots[rest] = super().inverse(log_cdf[rest], log_sf[rest], [numbers[rest]])
+        return roots
 
 
 def split(

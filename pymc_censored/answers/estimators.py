@@ -52,9 +52,26 @@ class Sample:
         start = np.maximum(kept.start, first)
         return Sample(kept.lower, kept.upper, start, kept.end, kept.weights, self.discrete)
 
+    def widened(self, grid: np.ndarray) -> "Sample":
+        """With every bound and limit moved outwards to the next point of a grid."""
+        gap, edges = float(self.discrete), np.concatenate([[-np.inf], grid, [np.inf]])
+        after = np.where(self.lower == self.upper, np.nextafter(self.lower, -np.inf), self.lower)
+        after = self.lower - 1 if self.discrete else after
+        lower, start = (
+            edges[np.searchsorted(edges, x, side="right") - 1] + gap
+            for x in (after, np.minimum(self.start - gap, after))
+        )
+        upper, end = (edges[np.searchsorted(edges, x)] for x in (self.upper, self.end))
+        return Sample(lower, upper, start, end, self.weights, self.discrete)
 
-def estimate(sample: Sample, tolerance: float = _TOLERANCE) -> Curve:
-    """The nonparametric maximum-likelihood estimate, by the simplest method that gives it."""
+
+def estimate(
+    sample: Sample, tolerance: float = _TOLERANCE, grid: np.ndarray | None = None
+) -> Curve:
+    """The nonparametric maximum-likelihood estimate, by the simplest method that gives it.
+
+    Turnbull's is slow where there are many different bounds; a `grid` makes them few.
+    """
     informative = (sample.lower > sample.start) | (sample.upper < sample.end)
     rows = sample.take((sample.weights > 0) & (informative | (sample.lower == sample.upper)))
     lower, upper, weights, gap = rows.lower, rows.upper, rows.weights, float(rows.discrete)
@@ -70,7 +87,7 @@ def estimate(sample: Sample, tolerance: float = _TOLERANCE) -> Curve:
         # A mirrored interval is open at the top: its mass lies below any exact value there.
         right = np.where(left < right, right - gap, right)
         return Curve("Kaplan-Meier", left, right, mirror.mass[::-1])
-    return turnbull(rows, tolerance)
+    return turnbull(rows if grid is None else rows.widened(grid), tolerance)
 
 
 def kaplan_meier(

@@ -21,7 +21,9 @@ from pymc_censored.support import cut_bounds
 MOST_ROWS = 5000
 #: The tolerance of an estimate that is one among many.
 ROUGHLY = 1e-5
-_SHARES = (0.1, 0.25, 0.5, 0.75, 0.9)
+_MANY_BOUNDS, _GRID = 200, 41
+#: Places in the grid: the first and last deciles, the quartiles and the median.
+_CHECKED = [4, 10, 20, 30, 36]
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,16 @@ class Replicates:
     rows: np.ndarray
     observed: Sample
     simulated: list[Sample]
+
+    def curves(self) -> tuple[list[Sample], list[Curve]]:
+        """The tables and their estimates, the observed one first, all made in the same way."""
+        samples = [self.observed, *self.simulated]
+        if (given := unbroken_start(self.observed)) is not None:
+            samples = [sample.above(given) for sample in samples]
+        grid = None
+        if len(np.unique(_spread_over_bounds(samples[0], _MANY_BOUNDS))) > _MANY_BOUNDS / 2:
+            grid = np.unique(_spread_over_bounds(samples[0], _GRID))
+        return samples, [estimate(sample, ROUGHLY, grid) for sample in samples]
 
 
 def observed_sample(spec: Spec) -> Sample:
@@ -178,14 +190,9 @@ def check_table(spec: Spec, replicates: Replicates, interval: float) -> pd.DataF
         ],
     }
     shares = {name: values for name, values in shares.items() if values[0] > 0}
-    given = unbroken_start(replicates.observed)
-    if given is not None:
-        samples = [sample.above(given) for sample in samples]
-    curves = [estimate(sample, ROUGHLY) for sample in samples]
+    samples, curves = replicates.curves()
     # Points picked at the estimate's own jumps would make the data look low.
-    ends = np.append(samples[0].lower, samples[0].upper)
-    ends = np.sort(ends[np.isfinite(ends)])
-    for point in np.unique(ends[(len(ends) * np.array(_SHARES)).astype(int)] if len(ends) else []):
+    for point in np.unique(_spread_over_bounds(samples[0], _GRID)[_CHECKED]):
         if _share_above(curves[0], point) > 0:
             label = spec.rows.levels[int(point)] if is_ordinal(spec) else f"{point:.6g}"
             shares[f"share above {label}"] = [_share_above(curve, point) for curve in curves]
@@ -200,6 +207,12 @@ def check_table(spec: Spec, replicates: Replicates, interval: float) -> pd.DataF
         "p_greater": (simulated > observed).mean(1) + (simulated == observed).mean(1) / 2,
     }
     return pd.DataFrame(columns, index=pd.Index(list(shares), name="statistic"))
+
+
+def _spread_over_bounds(sample: Sample, size: int) -> np.ndarray:
+    """Evenly spaced quantiles of the finite bounds."""
+    ends = np.append(sample.lower, sample.upper)
+    return np.quantile(ends[np.isfinite(ends)], np.linspace(0, 1, size), method="lower")
 
 
 def _share_above(curve: Curve, point: float) -> float:

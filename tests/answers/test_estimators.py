@@ -88,3 +88,12 @@ def test_turnbull_is_kaplan_meier_where_both_apply(rows, discrete):
     rows = survival_times(time, event, weights=weights, discrete=discrete)
     at = np.arange(time.max() - 1)
     assert turnbull(rows).survival(at) == pytest.approx(estimate(rows).survival(at), abs=1e-6)
+
+
+@pytest.mark.parametrize("discrete", [False, True])
+def test_a_widened_row_still_holds_its_value(discrete):
+    rows = sample([2, 3, 4, -INF], [2, 5, INF, 1], start=[1, 2, 3, -INF], discrete=discrete)
+    wide = rows.widened(np.array([0.0, 2, 4]))
+    assert (wide.lower - discrete).tolist() == [0, 2, 2 if discrete else 4, -INF]
+    assert wide.upper.tolist() == [2, INF, INF, 2]
+    assert (wide.start <= wide.lower).all()

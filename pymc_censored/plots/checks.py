@@ -1,0 +1,275 @@
+"""Plots that hold the model against the data."""
+
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from scipy import special
+
+from pymc_censored.answers import replicates
+from pymc_censored.answers import residuals as quantile_residuals
+from pymc_censored.answers.cases import Cases, thin
+from pymc_censored.answers.estimators import Curve, Sample, estimate
+from pymc_censored.answers.groups import groups_of, stand_ins
+from pymc_censored.errors import DataError, suggest
+from pymc_censored.fitted import Fit
+from pymc_censored.formula.frames import distinct, find_column, is_numeric, label
+from pymc_censored.modelling.spec import Spec
+from pymc_censored.plots import style
+from pymc_censored.sampling.diagnostics import spread_over
+from pymc_censored.summaries import tails
+
+type Kind = Literal["survival", "cdf"] | None
+
+_MOST_DRAWS, _MOST_ROWS, _MOST_MARKS, _MOST_POINTS = 1000, 20_000, 150, 2000
+_MOST_STEPS, _MOST_CORNERS = 60, 300
+
+
+def fitted(
+    fit: Fit,
+    *,
+    by: str | bool | None = None,
+    kind: Kind = None,
+    interval: float = 0.95,
+    log: bool | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The fitted distribution over Kaplan-Meier's estimate, or Turnbull's, in each group.
+
+    The model's curve is averaged over the group's rows. Under truncation both curves are
+    conditional on the range in which the group was watched.
+
+    Parameters
+    ----------
+    fit : Fit
+    by : str or False, optional
+        The column of groups; one with many numbers is cut into thirds. By default, the first
+        covariate with up to six values.
+    kind : {"survival", "cdf"}, optional
+        By default, survival unless the data are mostly censored on the left.
+    interval : float
+        The probability within the model's band.
+    log : bool, optional
+        Whether the outcome's axis is logarithmic; by default, if it spans powers of ten.
+    ax : matplotlib.axes.Axes, optional
+    """
+    spec, levels = style.spec_of(fit), tails(interval)
+    falling, (name, groups) = _is_falling(spec, kind), groups_of(spec, by)
+    whole, rng = replicates.observed_sample(spec), fit._rng(None)
+    starts = {group: _start(whole.take(rows)) for group, rows in groups.items()}
+    axis = style.OutcomeAxis(spec, log, min(starts.values()))
+    cases = replace(fit._fitted_cases, draws=thin(fit._draws, _MOST_DRAWS))
+    ax, entries, methods = style.prepared(ax), list[tuple[Any, str]](), set()
+    for number, (group, rows) in enumerate(groups.items()):
+        colour, start = style.colour(number), starts[group]
+        late = start > whole.start[rows].min()
+        rows = rows[(whole.lower[rows] >= start) & (whole.upper[rows] > start)] if late else rows
+        sample = whole.take(rows)
+        if len(rows) > _MOST_ROWS:
+            sample = sample.take(rng.choice(len(rows), _MOST_ROWS, replace=False))
+        sample = replace(sample, start=np.maximum(sample.start, start))
+        curve = estimate(sample, replicates.ROUGHLY / 10)
+        grid = axis.grid()
+        grid = grid[grid >= start - spec.law.discrete]
+        shares = _model_survival(*stand_ins(cases, rows), grid, start, sample.end.max())
+        shares = shares if falling else 1 - shares
+        band = np.quantile(shares, levels, axis=0)
+        line = shares.mean(0)
+        if spec.law.discrete:
+            grid = np.append(grid, axis.high).repeat(2)[1:-1]
+            band, line = band.repeat(2, axis=1), line.repeat(2)
+        strength = 0.15 if len(groups) < 4 else 0.08
+        ax.fill_between(grid, band[0], band[1], color=colour, alpha=strength, lw=0)
+        text = style.plain(group, 32) + (f", from {start:g}" if late else "")
+        entries.append((ax.plot(grid, line, color=colour, lw=2.2, label=text)[0], text))
+        _draw_estimate(
+            ax, curve, sample, axis, falling, color=colour if name else style.INK, lw=1.1
+        )
+        methods.add(curve.name)
+    key_colour = style.GREY if name else style.BLUE
+    band_key = Patch(color=key_colour, alpha=0.2, lw=0), Line2D([], [], color=key_colour, lw=2.2)
+    data_key = Line2D([], [], color=style.INK, lw=1.1)
+    if spec.law.discrete and len(axis.grid()) <= _MOST_STEPS:
+        data_key = Line2D([], [], ls="", marker="o", ms=4.5, color=style.INK)
+    entries = entries if name else []
+    entries += [
+        (band_key, f"Model, {100 * interval:g}% band"),
+        (data_key, f"Data ({', '.join(sorted(methods))})"),
+    ]
+    _share_axes(ax, axis, falling)
+    if not name and late:
+        ax.set_ylabel(f"{ax.get_ylabel()}, from {start:g}")
+    style.legend(ax, entries, title=style.plain(name, 32))
+    return ax
+
+
+def predictive(
+    fit: Fit,
+    *,
+    prior: bool = False,
+    draws: int = 50,
+    kind: Kind = None,
+    log: bool | None = None,
+    seed: int | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The data's curve among those of simulated tables that are censored in the same way.
+
+    Parameters
+    ----------
+    fit : Fit
+    prior, draws, seed
+        As in ``fit.predictive_check``.
+    kind, log
+        As in `fitted`.
+    ax : matplotlib.axes.Axes, optional
+    """
+    spec = style.spec_of(fit)
+    falling, tables = _is_falling(spec, kind), fit._replicates(prior, draws, seed)
+    samples, curves = tables.curves()
+    axis, ax = style.OutcomeAxis(spec, log, _start(samples[0])), style.prepared(ax)
+    path, *others = (_path(x, y, axis, falling) for x, y in zip(curves, samples, strict=True))
+    for x, y in others:
+        # Steps too small to see would only swell a saved picture.
+        kept = spread_over(x, _MOST_CORNERS)
+        ax.plot(x[kept], y[kept], color=style.BLUE, alpha=min(0.6, 1.6 / np.sqrt(draws)), lw=0.8)
+    (line,) = ax.plot(*path, color=style.INK, lw=2, label="Data")
+    _share_axes(ax, axis, falling)
+    source = f"Simulated from the {'priors' if prior else 'fit'}"
+    style.legend(ax, [(line, "Data"), (Line2D([], [], color=style.BLUE, alpha=0.5), source)])
+    return ax
+
+
+def residuals(
+    fit: Fit, *, against: str | None = None, seed: int | None = None, ax: Axes | None = None
+) -> Axes:
+    """A Q-Q plot of the randomized quantile residuals, with a pointwise 95% band.
+
+    Of more than 2,000 rows, a random 2,000 are shown.
+
+    Parameters
+    ----------
+    fit : Fit
+    against : str, optional
+        Plot them against this column in place of the normal quantiles, or against ``"linear"``,
+        the linear predictor.
+    seed : int, optional
+        By default, the fit's seed.
+    ax : matplotlib.axes.Axes, optional
+    """
+    frame = style.spec_of(fit).rows.data
+    if against is not None and (against != "linear" or against in frame):
+        against = find_column(against, frame.columns)
+    rng = fit._rng(seed)
+    cases = replace(fit._fitted_cases, frame=frame.reset_index(drop=True))
+    table = quantile_residuals.residuals(cases, rng, _MOST_POINTS).sort_values("residual")
+    ax, size = style.prepared(ax, grid="both"), len(table)
+    if against is None:
+        ranks = np.arange(1, size + 1)
+        x = special.ndtri((ranks - 0.5) / size)
+        low, high = (
+            special.ndtri(special.betaincinv(ranks, ranks[::-1], p)) for p in (0.025, 0.975)
+        )
+        ax.fill_between(x, low, high, color=style.GREY, alpha=0.18, lw=0)
+        ax.plot(x[[0, -1]], x[[0, -1]], color=style.GREY, lw=1)
+        ax.set_xlabel("Expected if the model is right")
+    else:
+        column = frame[against].iloc[table.index] if against in frame else table["linear"]
+        if is_numeric(column) and column.nunique() > 6:
+            x = column.to_numpy(float)
+        else:
+            codes, values = distinct(column)
+            x = np.where(codes < 0, np.nan, codes) + rng.uniform(-0.2, 0.2, size)
+            texts = [f"{v:.4g}" if isinstance(v, float) else label(v) for v in values]
+            ax.set_xticks(range(len(values)), [style.plain(text, 24, wrap=12) for text in texts])
+        ax.axhspan(-1.96, 1.96, color=style.GREY, alpha=0.12, lw=0)
+        ax.axhline(0, color=style.GREY, lw=1)
+        ax.set_xlabel(style.plain(against) if against in frame else "Linear predictor")
+    entries, dot = [], float(np.clip(50 / np.sqrt(size), 2.5, 5))
+    for kind, (text, colour, marker) in style.KINDS.items():
+        if (own := (table["kind"] == kind).to_numpy()).any():
+            points = x[own], table["residual"][own], marker
+            (dots,) = ax.plot(*points, color=colour, ms=dot, alpha=0.8, mew=0.5, label=text)
+            entries.append((dots, text))
+    ax.set_ylabel("Quantile residual")
+    style.legend(ax, entries, markerscale=5 / dot, handletextpad=0.2)
+    return ax
+
+
+def _is_falling(spec: Spec, kind: Kind) -> bool:
+    if kind is None:
+        counts = spec.rows.outcome.counts()
+        return style.is_survival(spec) or counts["right"] > counts["left"]
+    if kind not in (kinds := ("survival", "cdf")):
+        raise DataError(f"This plot has no kind {kind!r}. {suggest(kind, kinds)}")
+    return kind == "survival"
+
+
+def _start(sample: Sample) -> float:
+    """The lowest value that the estimate covers."""
+    given = replicates.unbroken_start(sample)
+    return float(sample.start.min(initial=np.inf) if given is None else given + sample.discrete)
+
+
+def _model_survival(
+    cases: Cases, rows: np.ndarray, grid: np.ndarray, start: float, end: float
+) -> np.ndarray:
+    """(draws, grid): the rows' average chance to be above each point, given the range."""
+    law, population = cases.spec.law, cases.pooled(rows)[0]
+    shares = np.zeros((cases.n_draws, len(grid)))
+    for log_shares, parameters in population.members():
+        scale = log_shares - law.log_mass(start, end, parameters)
+        for j, point in enumerate(np.maximum(grid + law.discrete, start)):
+            shares[:, j] += np.exp(law.log_mass(point, end, parameters) + scale).sum(1)
+    return shares
+
+
+def _path(
+    curve: Curve, sample: Sample, axis: style.OutcomeAxis, falling: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The corners: two for each mass, so that the estimate slopes where it is not determined."""
+    first = max(axis.low, sample.start.min(initial=np.inf) - sample.discrete)
+    x = np.concatenate([[first], np.column_stack([curve.left, curve.right]).ravel(), [axis.high]])
+    y = np.repeat(curve.beyond, 2)
+    if curve.left[0] == -np.inf:
+        x[:2] = np.nan
+    if curve.right[-1] == np.inf:
+        x[-2:] = np.nan
+    if axis.log:
+        x[x <= 0] = np.nan
+    return x, y if falling else 1 - y
+
+
+def _draw_estimate(
+    ax: Axes, curve: Curve, sample: Sample, axis: style.OutcomeAxis, falling: bool, **look: Any
+) -> None:
+    if sample.discrete and len(counts := axis.grid()) <= _MOST_STEPS:
+        # Steps would hide behind the model's, so each gets a dot at its middle.
+        shares = curve.survival(counts)
+        dots = {"color": look["color"], "mec": style.INK, "ms": 4.5, "gid": "estimate", "zorder": 3}
+        ax.plot(counts + 0.5, shares if falling else 1 - shares, "o", **dots)
+        return
+    x, y = _path(curve, sample, axis, falling)
+    if curve.right[-1] < np.inf:
+        x[-1] = np.nan
+    sloping = 1 + np.flatnonzero((np.diff(x) > 0) & (np.diff(y) != 0))
+    ax.plot(np.insert(x, sloping, np.nan), np.insert(y, sloping, np.nan), gid="estimate", **look)
+    if len(sloping):
+        pairs = [np.column_stack([v[sloping - 1], v[sloping], v[sloping] * np.nan]) for v in (x, y)]
+        ax.plot(pairs[0].ravel(), pairs[1].ravel(), linestyle=":", **look)
+    censored = np.unique(sample.lower[(sample.upper == np.inf) & (sample.lower > -np.inf)])
+    if curve.name == "Kaplan-Meier" and len(censored) <= _MOST_MARKS and not sample.discrete:
+        shares = curve.survival(censored)
+        ax.plot(censored, shares if falling else 1 - shares, "|", ms=6, color=look["color"])
+
+
+def _share_axes(ax: Axes, axis: style.OutcomeAxis, falling: bool) -> None:
+    axis.apply(ax)
+    ax.set_ylim(-0.015, 1.02)
+    ax.yaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=0))
+    above = "Share surviving" if style.is_survival(axis.spec) else "Share above"
+    ax.set_ylabel(above if falling else "Share at or below")

@@ -1,0 +1,199 @@
+"""Plots of what a fit found."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from pymc_censored.answers.groups import groups_of
+from pymc_censored.answers.questions import KINDS, is_ordinal
+from pymc_censored.errors import DataError, suggest
+from pymc_censored.fitted import Fit
+from pymc_censored.formula.frames import is_numeric, label
+from pymc_censored.modelling.spec import Spec
+from pymc_censored.modelling.terms import Term, group_terms
+from pymc_censored.plots import style
+from pymc_censored.summaries import tails
+
+_MOST_CURVES, _MOST_LINES = 12, 60
+_TITLES = {
+    "survival": "Share surviving",
+    "exceedance": "Chance of exceeding",
+    "cdf": "Share at or below",
+    "probability": "Probability",
+    "cure": "Share cured",
+    "hazard": "Hazard",
+    "density": "Density",
+    "linear": "Linear predictor",
+    "outcome": "A new value of {}",
+    "mean": "Mean of {}",
+    "median": "Median of {}",
+    "quantile": "Quantile of {}",
+    "restricted_mean": "Restricted mean of {}",
+}
+
+
+def predictions(
+    fit: Fit,
+    new: Any = None,
+    *,
+    kind: str = "survival",
+    at: Any = None,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """Posterior medians of predictions, with their intervals.
+
+    Several values of `at` give a curve for each row of `new`. Otherwise a numeric covariate that
+    varies in `new` gives a curve along it, and failing that each row is a point.
+
+    Parameters
+    ----------
+    fit : Fit
+    new : table or dict, optional
+        By default, the fitted rows, averaged within the groups that `fitted` would show.
+    kind, at, **options
+        As in ``fit.predict``. Without `at`, a kind that needs it spans the data.
+    ax : matplotlib.axes.Axes, optional
+    """
+    spec, axis = style.spec_of(fit), None
+    if new is None:
+        options.setdefault("average", groups_of(spec, None)[0] or True)
+    if at is None and KINDS.get(kind) and not is_ordinal(spec) and kind != "quantile":
+        given = options.get("given")
+        axis = style.OutcomeAxis(spec, None, -np.inf if given is None else given)
+        at = axis.grid(60)
+        # A density may be infinite at the end of its support.
+        closed = spec.law.discrete or kind not in ("hazard", "density")
+        inside = at >= spec.law.support[0] if closed else at > spec.law.support[0]
+        at = at[inside & (at < spec.law.support[1]) & (given is None or at >= given)]
+    table = fit.predict(new, kind=kind, at=at, **options)
+    keys = [name for name in table.columns[:-4] if name not in ("row", "at")]
+    keys = [name for name in keys if table[name].nunique() > 1]
+    table, title = table.drop_duplicates([*keys, *{"at"} & {*table}] or None), _title(spec, kind)
+    along = next((k for k in keys if is_numeric(table[k]) and table[k].nunique() > 6), None)
+    if "at" in table and table["at"].nunique() > 1:
+        along = "at"
+    elif "at" in table:
+        title += f" (at {style.plain(label(table['at'].iloc[0]), 20)})"
+    if along is None:
+        names = [_name(line, keys) for _, line in table.iterrows()]
+        ax = _forest(ax, names, *(table[name] for name in ("median", "lower", "upper")))
+        ax.set_xlabel(title)
+        return ax
+    ax = _curves(ax, table, along, [key for key in keys if key != along], spec, kind)
+    ax.set_ylabel(title)
+    if kind in ("survival", "exceedance", "cdf", "probability", "cure"):
+        ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
+    if axis:
+        axis.apply(ax)
+    return ax
+
+
+def effects(
+    fit: Fit,
+    *,
+    terms: list[str] | None = None,
+    exponentiate: bool | None = None,
+    interval: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """A forest plot: each effect's median, its central half in bold, and its interval.
+
+    Parameters
+    ----------
+    fit : Fit
+    terms : list of str, optional
+        Labels from ``fit.summary(groups=True)``; by default, the main formula's coefficients.
+    exponentiate : bool, optional
+        Show ratios; by default, if all the terms are log ratios.
+    interval : float
+        The probability within the thin line.
+    ax : matplotlib.axes.Axes, optional
+    """
+    spec = style.spec_of(fit)
+    chosen = main_effects(fit) or fit._terms
+    if terms is not None:
+        known = {term.label: term for term in (*fit._terms, *group_terms(spec))}
+        terms = [terms] if isinstance(terms, str) else list(terms)
+        for name in (name for name in terms or [""] if name not in known):
+            raise DataError(f"This fit has no term {name!r}. {suggest(name, known)}")
+        chosen = [known[name] for name in terms]
+    ratios = {term.ratio or "" for term in chosen}
+    if exponentiate and "" in ratios:
+        name = next(term.label for term in chosen if not term.ratio)
+        raise DataError(f"The term {name!r} is not a log ratio. Use exponentiate=False.")
+    as_ratios = "" not in ratios and exponentiate is not False
+    draws = np.array([term.of(fit._draws) for term in chosen])
+    marks = np.quantile(draws, [0.5, *tails(interval), 0.25, 0.75], axis=1)
+    marks = np.exp(marks) if as_ratios else marks
+    ax = _forest(ax, [term.label for term in chosen], *marks[:3])
+    ax.hlines(range(len(chosen)), marks[3], marks[4], style.BLUE, lw=4)
+    if terms is not None or (main_effects(fit) and not spec.main.levels.any()):
+        ax.axvline(float(as_ratios), color=style.INK, lw=0.9, zorder=1)
+    quantity = (ratios.pop() if len(ratios) == 1 else "ratio") if as_ratios else "estimate"
+    ax.set_xlabel(f"{quantity.capitalize()}, {100 * interval:g}% interval")
+    if as_ratios:
+        low, high = min(marks.min(), 1), max(marks.max(), 1)
+        ax.set_xlim(low / (high / low) ** 0.08, high * (high / low) ** 0.08)
+        style.log_x(ax)
+    return ax
+
+
+def main_effects(fit: Fit) -> list[Term]:
+    return [term for term in fit._terms if term.variable == fit._spec.main.names.beta]
+
+
+def _title(spec: Spec, kind: str) -> str:
+    if kind == "survival" and not style.is_survival(spec):
+        return "Share above"
+    return _TITLES[kind].format(style.plain(style.outcome_noun(spec), 30))
+
+
+def _name(line: pd.Series, keys: list[str]) -> str:
+    shown = {key: f"{x:.6g}" if isinstance(x := line[key], float) else x for key in keys}
+    return ", ".join(f"{key} = {value}" for key, value in shown.items()) or "All rows"
+
+
+def _forest(ax: Axes | None, names: list[str], middle: Any, lower: Any, upper: Any) -> Axes:
+    if len(names) > _MOST_LINES:
+        raise DataError(f"A plot holds {_MOST_LINES} lines, not {len(names):,}. Choose fewer.")
+    ax = style.prepared(ax, style.height_for(len(names)), grid="x")
+    ax.hlines(range(len(names)), lower, upper, style.BLUE, lw=1.4)
+    ax.plot(middle, range(len(names)), "o", color=style.BLUE, mfc="white", mew=1.6, zorder=3)
+    style.list_down(ax, names)
+    return ax
+
+
+def _curves(
+    ax: Axes | None, table: pd.DataFrame, along: str, keys: list[str], spec: Spec, kind: str
+) -> Axes:
+    groups = table.groupby(keys, observed=True, sort=False, dropna=False) if keys else [((), table)]
+    if len(groups) > _MOST_CURVES:
+        raise DataError(
+            f"These rows make {len(groups):,} curves, and a plot can tell {_MOST_CURVES} apart. "
+            "Give fewer rows, or use average=."
+        )
+    ax, entries = style.prepared(ax), []
+    on_outcome = along == "at" and kind != "quantile"
+    for number, (_, own) in enumerate(groups):
+        colour, text = style.colour(number), style.plain(_name(own.iloc[0], keys), 40)
+        if on_outcome and spec.law.discrete:
+            places = [spec.rows.levels.index(x) if is_ordinal(spec) else x for x in own["at"]]
+            x = np.array(places) + 0.4 * (number - (len(groups) - 1) / 2) / len(groups)
+            ax.vlines(x, own["lower"], own["upper"], colour, lw=1.4)
+            (line,) = ax.plot(x, own["median"], "o", color=colour, ms=4, label=text)
+        else:
+            own = own.sort_values(along)
+            ax.fill_between(own[along], own["lower"], own["upper"], color=colour, alpha=0.15, lw=0)
+            (line,) = ax.plot(own[along], own["median"], color=colour, lw=2.2, label=text)
+        entries.append((line, text))
+    if on_outcome and is_ordinal(spec):
+        style.OutcomeAxis(spec, False).apply(ax)
+    other = "Probability" if along == "at" else along
+    ax.set_xlabel(style.plain(spec.rows.outcome_name if on_outcome else other))
+    if keys:
+        style.legend(ax, entries)
+    return ax

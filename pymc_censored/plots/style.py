@@ -1,0 +1,162 @@
+"""What the plots share: colours, axes, and labels that stay text."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from pymc_censored.answers.questions import is_ordinal
+from pymc_censored.errors import DataError
+from pymc_censored.fitted import Fit
+from pymc_censored.modelling.spec import Spec
+
+# Okabe and Ito's colours, then Tol's: both sets stay apart for colour-blind readers.
+BLUE, ORANGE, GREEN, PINK = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
+_COLOURS = (BLUE, ORANGE, GREEN, PINK, "#E69F00", "#56B4E9")
+_COLOURS_BEYOND = ("#332288", "#882255", "#999933", "#117733", "#AA4499", "#444444")
+INK, GREY, FAINT = "#222222", "#808891", "#E6E9EC"
+#: Each kind of row: its name in a legend, its colour and its marker.
+KINDS = {
+    "exact": ("Exact", BLUE, "o"),
+    "left": ("Left-censored", GREEN, "<"),
+    "right": ("Right-censored", ORANGE, ">"),
+    "interval": ("Interval", PINK, "s"),
+    "unknown": ("Unknown", GREY, "x"),
+}
+_WIDE_RANGE = 100
+
+
+def colour(number: int) -> str:
+    colours = _COLOURS + _COLOURS_BEYOND
+    return colours[number % len(colours)]
+
+
+def plain(label: Any, most: int = 60, wrap: int | None = None) -> str:
+    """A label that Matplotlib shows as it is, with the middle of a very long one left out."""
+    text = " ".join("".join(c if c.isprintable() else " " for c in str(label)).split())
+    if len(text) > most:
+        text = f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+    return (textwrap.fill(text, wrap) if wrap else text).replace("$", r"\$")
+
+
+def height_for(lines: int) -> float:
+    return max(1.7, 1.0 + 0.32 * lines)
+
+
+def prepared(ax: Axes | None, height: float = 4.0, grid: Any = "y") -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(6.4, height), layout="constrained")[1]
+    elif not isinstance(ax, Axes):
+        raise DataError(f"ax is one Matplotlib Axes, not a {type(ax).__name__}.")
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(GREY)
+    ax.tick_params(color=GREY)
+    ax.set_axisbelow(True)
+    ax.grid(axis=grid, color=FAINT, linewidth=0.8)
+    return ax
+
+
+def spec_of(fit: Fit) -> Spec:
+    if not isinstance(fit, Fit):
+        raise DataError(f"This plot takes the result of pc.fit, not a {type(fit).__name__}.")
+    return fit._spec
+
+
+def legend(ax: Axes, entries: Sequence[tuple[Any, str]], **options: Any) -> None:
+    # Matplotlib hides a label that starts with an underscore, so the text is set afterwards.
+    options |= {"fontsize": "small", "title_fontsize": "small", "alignment": "left"}
+    options |= {"edgecolor": "none", "framealpha": 0.8}
+    box = ax.legend([e[0] for e in entries], ["-"] * len(entries), **options)
+    for text, (_, label) in zip(box.get_texts(), entries, strict=True):
+        text.set_text(label)
+
+
+def key_above(ax: Axes, entries: Sequence[tuple[Any, str]]) -> None:
+    spacing = {"borderpad": 0, "columnspacing": 1, "handlelength": 1.2, "handletextpad": 0.5}
+    columns = 2 if len(entries) == 4 else 3
+    legend(ax, entries, loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, **spacing)
+
+
+def list_down(ax: Axes, labels: Sequence[Any]) -> None:
+    """Name the lines 0, 1, ... from the top."""
+    ax.set_yticks(range(len(labels)), [plain(label, 48, wrap=25) for label in labels])
+    ax.set_ylim(len(labels) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+
+
+def log_x(ax: Axes) -> None:
+    """A log axis with plain numbers. Call it once the limits are known."""
+    ax.set_xscale("log")
+    decades = np.ptp(np.log10(ax.get_xlim()))
+    if decades < 0.7:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(5))
+    else:
+        steps = (1, 2, 5) if decades < 2 else (1, 3) if decades < 3 else (1,)
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=steps, numticks=7))
+    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ax.xaxis.set_minor_locator(ticker.NullLocator())
+
+
+def is_survival(spec: Spec) -> bool:
+    return spec.request.formula.lstrip().lower().startswith("surv(")
+
+
+def has_two_columns(spec: Spec) -> bool:
+    return spec.rows.outcome_name == " to ".join(spec.rows.outcome_columns)
+
+
+def outcome_noun(spec: Spec) -> str:
+    return "the outcome" if has_two_columns(spec) else spec.rows.outcome_name
+
+
+class OutcomeAxis:
+    """An x axis that spans the data."""
+
+    def __init__(self, spec: Spec, log: bool | None, start: float = -np.inf) -> None:
+        self.spec, outcome, law = spec, spec.rows.outcome, spec.law
+        ends = np.append(outcome.lower, outcome.upper)[np.tile(spec.rows.weights > 0, 2)]
+        ends = ends[np.isfinite(ends)]
+        positive = ends[ends > 0]
+        allowed = len(positive) > 0 and (ends.min() > 0 or law.support[0] == 0)
+        if log and (law.discrete or not allowed):
+            raise DataError("A log axis needs a continuous outcome above 0. Use log=False.")
+        if log is None:
+            small, large = np.quantile(positive, [0.05, 0.98]) if allowed else (1, 1)
+            is_amount = law.support == (0, np.inf) and not (law.discrete or is_survival(spec))
+            log = bool(is_amount and large > _WIDE_RANGE * small)
+        self.log = log
+        if log:
+            self.low, self.high = max(positive.min() / 2, start), positive.max() * 2
+            return
+        low, high = ends.min(), ends.max()
+        margin = 0.5 if law.discrete else 0.06 * (high - low or abs(high) or 1)
+        low -= margin * (2.5 if np.isinf(outcome.lower).any() and not law.discrete else 1)
+        entries = outcome.truncate_lower[np.isfinite(outcome.truncate_lower)]
+        low = min(low, max(entries.min(initial=np.inf), low - (high - low)))
+        if law.support[0] == 0 and low < high / 2:
+            low = -law.discrete / 2
+        self.low = max(low, start - law.discrete / 2)
+        self.high = high + margin
+
+    def grid(self, size: int = 120) -> np.ndarray:
+        points = (np.geomspace if self.log else np.linspace)(self.low, self.high, size)
+        return np.unique(np.floor(points)) if self.spec.law.discrete else points
+
+    def apply(self, ax: Axes) -> None:
+        ax.set_xlim(self.low, self.high)
+        name = plain(self.spec.rows.outcome_name, 36)
+        name = f"Outcome ({name})" if has_two_columns(self.spec) else name
+        ax.set_xlabel(name + ", log scale" * self.log)
+        if self.log:
+            log_x(ax)
+        elif is_ordinal(self.spec):
+            levels = self.spec.rows.levels
+            ax.set_xticks(range(len(levels)), [plain(level, 24, wrap=12) for level in levels])
+        elif self.spec.law.discrete:
+            ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True))
