@@ -47,7 +47,7 @@ def logpdf(y: float, eta: float, k: Any) -> Term:
 @inline
 def _first_masses(y: float, alpha: float, point: incomplete_beta.Point) -> Term:
     """P(Y <= y), added up from 0."""
-    p, q, log_p, _ = point
+    _, q, log_p, _ = point
     mass, d_mass, total, d_total = 1.0, 0.0, 1.0, 0.0
     for step in range(int(y)):
         factor = q / (step + 1)

@@ -141,7 +141,7 @@ def gamma(eta, shape):
 
 def gengamma(mu, sigma, q):
     # The limit at 0, approached closely enough for any double to be none the wiser.
-    q = q if abs(q) > 1e-15 else q + mp.mpf(10) ** -12
+    q = q if abs(q) > 1e-15 else q + mp.mpf(10) ** -11
     a = 1 / q**2
 
     def variable(y):
@@ -241,6 +241,6 @@ def with_gradient(function, parameters, free=None):
         at = [mp.mpf(float(parameter)) for parameter in parameters]
         value, slopes = function(*at), []
         for i in range(len(at) if free is None else free):
-            step = (abs(at[i]) or 1) * mp.mpf(10) ** -16
+            step = (abs(at[i]) or 1) * mp.mpf(10) ** -18
             slopes.append((function(*at[:i], at[i] + step, *at[i + 1 :]) - value) / step)
         return float(value), [float(slope) for slope in slopes]

@@ -38,7 +38,13 @@ def test_the_log_likelihood_at_r_s_estimates(data, formula, family, terms):
     assert rows.sum() == pytest.approx(terms.loglik.iloc[0], rel=1e-9)
 
 
-@pytest.mark.parametrize(("data", "formula", "family", "terms"), R_FITS)
+@pytest.mark.parametrize(
+    ("data", "formula", "family", "terms"),
+    [
+        pytest.param(*fit.values, id=fit.id, marks=[pytest.mark.slow] * ("weibull" not in fit.id))
+        for fit in R_FITS
+    ],
+)
 def test_the_posterior_agrees_with_r(data, formula, family, terms):
     table = getattr(pc.datasets, data)()
     fit = pc.fit(formula, table, family=family, seed=1, progressbar=False)
@@ -65,11 +71,11 @@ def simulated(name, rows):
 )
 @pytest.mark.filterwarnings("ignore:The chains disagree")
 def test_a_fit_recovers_simulated_parameters(name):
-    model, truth, data = simulated(name, 400)
+    model, truth, data = simulated(name, 1000)
     fit = calibration.fit(model, data, **QUICK)
     summary = fit.summary().loc[list(truth)]
     assert (abs(summary["mean"] - pd.Series(truth)) < 4 * summary.sd).all(), summary
-    assert summary.sd["x"] < truth["x"] / 2
+    assert summary.sd["x"] < truth["x"] / 3
     assert (summary.r_hat < 1.05).all()
     assert not fit.idata.sample_stats["diverging"].any()
 
