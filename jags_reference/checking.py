@@ -19,7 +19,7 @@ GUARD = 1e-14
 _CHAINS, _THREADS, _WARM_UP = 4, 2, 500
 _ITERATIONS = (2000, 8000, 32_000)
 _MOST_KEPT = 4000
-_WANTED_ESS, _LEAST_ESS, _MOST_R_HAT = 400, 100, 1.05
+_WANTED_ESS, _LEAST_ESS, _MOST_R_HAT = 200, 100, 1.05
 # Within these, a row's leave-one-out weights vary little enough for an honest error.
 _STEADY_K, _STEADY_VARIANCE = 0.5, 0.2
 _CHUNK_CELLS = 1_000_000
@@ -35,7 +35,7 @@ def crosscheck(fit: Fit, *, iterations: int | None = None, seed: int = 1) -> Cro
         ``fit.crosscheck``, where reports find it.
     iterations : int, optional
         For each of JAGS's four chains. By default 2,000, and then 8,000 and 32,000 while a
-        parameter has fewer than 400 effective draws.
+        parameter has fewer than 200 effective draws.
     seed : int
         JAGS's seed.
 

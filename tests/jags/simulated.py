@@ -46,6 +46,9 @@ def mixed_table(family, rows=80, *, groups=8, group_sd=0.0, seed=0):
         return table[:rows]
 
     start, low, high, end = np.quantile(y, [0.15, 0.4, 0.65, 0.85], method="inverted_cdf")
+    if family in COUNTS:
+        high = max(high, low + 2)
+        end = max(end, high + 2)
     table["start"] = np.where(rng.random(size) < 0.3, start, np.nan)
     table["end"] = np.where(rng.random(size) < 0.3, end, np.nan)
     coarse, step = rng.random(size) < 0.5, family in COUNTS

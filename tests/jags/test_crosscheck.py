@@ -67,7 +67,8 @@ def test_the_result_is_saved_with_the_fit(leukaemia, tmp_path):
     result = crosscheck(leukaemia, iterations=500)
     leukaemia.save(tmp_path / "fit.nc")
     loaded = pc.load(tmp_path / "fit.nc")
-    assert loaded.crosscheck.verdict == result.verdict
+    assert loaded.crosscheck.passed == result.passed
+    assert repr(loaded.crosscheck) == repr(result)
     assert loaded.crosscheck.table.equals(result.table)
     assert crosscheck(loaded, iterations=500).verdict == result.verdict
 
