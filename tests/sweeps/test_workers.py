@@ -107,7 +107,9 @@ def test_processes_need_no_main_guard_and_outlive_a_dead_worker(tmp_path):
     command = [sys.executable, "script.py"]
     run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert (run.returncode, run.stdout) == (0, "started\n"), run.stderr
-    there = pd.read_csv(tmp_path / "out" / "sweep.csv", float_precision="round_trip")
+    there = pd.read_csv(tmp_path / "out" / "sweep.csv", dtype=str)
     [dead] = there[there["error"].notna()].itertuples()
     assert (dead.analyte, dead.model) == ("As", "weibull")
-    assert list(there["looic"][2:]) == list(pc.sweep(FAMILIES, analytes(), **OPTIONS)["looic"])
+    assert list(map(float, there["looic"][2:])) == list(
+        pc.sweep(FAMILIES, analytes(), **OPTIONS)["looic"]
+    )
