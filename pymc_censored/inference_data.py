@@ -22,7 +22,7 @@ def assemble(
 ) -> xr.DataTree:
     chains, length = statistics["diverging"].shape
     sample = {"chain": np.arange(chains), "draw": np.arange(length)}
-    variables, labels = {}, {}
+    variables, labels = {}, dict[str, Any]()
     for name, values in draws.items():
         dims = model.named_vars_to_dims.get(name, ())
         variables[name] = (
@@ -66,7 +66,8 @@ def log_likelihood_group(spec: Spec, idata: Any) -> xr.Dataset:
     for start in range(0, len(rows), 256):
         part = block.drawn(rows[start : start + 256]).log_likelihood()
         flat = (part > part.max(0) - _FLAT).mean(0) > 0.5
-        values[:, start : start + 256] = part - noise * flat
+        values[:, start : start + 256] = part
+        values[:, start + np.flatnonzero(flat)] -= noise
     coords = {"chain": posterior["chain"].values, "draw": posterior["draw"].values}
     shaped = values.reshape(posterior.sizes["chain"], posterior.sizes["draw"], -1)
     # Copies get their own dimension, since `row` has another length in the other groups.

@@ -14,7 +14,7 @@ from scipy import special
 from pymc_censored.laws.base import Law, Parameters, Range, Statistics
 from pymc_censored.laws.composite import Cured
 
-_TOLERANCE, _MOST_POINTS, _MOST_CELLS, _SAMPLED_DRAWS = 1e-4, 1000, 128, 8
+_TOLERANCE, _MOST_POINTS, _MOST_CELLS, _SAMPLED_DRAWS = 2e-5, 1000, 128, 8
 
 
 def censored_row_statistics(log_p: np.ndarray, log_q: np.ndarray) -> Statistics:
@@ -43,7 +43,7 @@ def exact_row_statistics(law: Law, parameters: Parameters, within: Range = None)
         lower, upper = _cells(law, parameters, ends)
         log_mass = law.log_prob(lower, upper, [x[..., None] for x in parameters]) - log_total
         return [(np.exp(log_mass), log_mass)]
-    statistics, left_over = [], 0.0
+    statistics, left_over = [], np.zeros(())
     if isinstance(law, Cured):
         never = np.where(np.isinf(end), np.log(parameters[-1]), -np.inf)[..., None] - log_total
         statistics, left_over = [(np.exp(never), never)], np.exp(never[..., 0])

@@ -151,4 +151,4 @@ def bridged_log_predictive(
         mcse_of_mean(len(logs) * special.softmax(logs), count)
         for logs, count in zip(chances(value), chains, strict=True)
     ]
-    return float(value), float(np.hypot(*errors))
+    return float(value), float(np.linalg.norm(errors))

@@ -14,6 +14,7 @@ from itertools import batched
 import numpy as np
 
 from pymc_censored.errors import DataError, name_rows
+from pymc_censored.laws.backend import log1mexp
 from pymc_censored.laws.base import Statistics
 from pymc_censored.sampling.cores import available_cores, single_threaded_blas
 from pymc_censored.scoring import estimators
@@ -31,7 +32,7 @@ FULL_CELLS = 4_000_000
 _QUADRATURE_COST, _FEWEST_DRAWS, _TAME_RANGE = 8, 50, 2.5
 #: A high Pareto k is harmless while no weight is this many times the average.
 _HARMLESS_WEIGHT = 5.0
-_REFIT_K = 0.5
+_REFIT_K, _NEARLY_CERTAIN = 0.5, -1e-5
 
 
 @dataclass
@@ -76,11 +77,17 @@ def tally_rows(subject: Subject, *, jags: bool) -> Tally:
     return total
 
 
-def row_statistics(drawn: Drawn, *, exact: bool) -> Iterator[tuple[np.ndarray, Statistics]]:
+def row_statistics(
+    drawn: Drawn, log_likelihood: np.ndarray, *, exact: bool
+) -> Iterator[tuple[np.ndarray, Statistics]]:
     """The KL statistics of rows of one kind, a few rows at a time where they are bulky."""
     rows = np.arange(drawn.shape[1])
     if not exact:
-        yield rows, censored_row_statistics(drawn.log_likelihood(), drawn.log_outside())
+        log_outside = log1mexp(log_likelihood)
+        # Where a row is nearly certain, its complement must come from the flanks.
+        if (sure := np.flatnonzero(log_likelihood.max(0) > _NEARLY_CERTAIN)).size:
+            log_outside[:, sure] = drawn.take(slice(None), sure).log_outside()
+        yield rows, censored_row_statistics(log_likelihood, log_outside)
         return
     size = max(1, QUADRATURE_CELLS // drawn.shape[0]) if _needs_quadrature(drawn) else len(rows)
     for some in np.split(rows, range(size, len(rows), size)):
@@ -184,7 +191,8 @@ class _Chunk:
     ) -> None:
         if not rows.size:
             return
-        for some, statistics in row_statistics(self.drawn.take(draws, rows), exact=exact):
+        drawn, log_likelihood = self.drawn.take(draws, rows), self.log_likelihood[draws][:, rows]
+        for some, statistics in row_statistics(drawn, log_likelihood, exact=exact):
             even = np.full((len(log_weights), len(some)), -np.log(len(log_weights)))
             for name, logs, factor in (("p_d", even, 1), ("p_opt", log_weights[:, some], 2)):
                 if self.jags:

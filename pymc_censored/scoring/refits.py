@@ -60,12 +60,13 @@ def _leave_out_row(
     weights[position] -= 1
     refit = refitter.refit(weights, position)
     drawn = drawn_row(refit.blocks, position)
+    log_likelihood = drawn.log_likelihood()
     with np.errstate(all="ignore"):
-        [(_, statistics)] = row_statistics(drawn, exact=exact)
+        [(_, statistics)] = row_statistics(drawn, log_likelihood, exact=exact)
         even = np.full(drawn.shape, 1 / drawn.shape[0])
         divergence = estimators.expected_divergence(statistics, even)
         elpd, error = estimators.bridged_log_predictive(
-            with_row, drawn.log_likelihood()[:, 0], (chains, refit.chains)
+            with_row, log_likelihood[:, 0], (chains, refit.chains)
         )
     p_opt = 2 * float(divergence.value[0]), 2 * mcse_of_mean(divergence.influence, refit.chains)
     return LeftOut(p_opt, (-2 * elpd, 2 * error), refit.doubtful)

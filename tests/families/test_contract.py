@@ -245,8 +245,8 @@ def test_the_criteria_s_divergence_against_quadrature(name, link, truncated):
     start = float(law.quantile(0.4, pair[0])) if truncated else -np.inf
     within = (start, np.inf) if truncated else None
     both = from_statistics(exact_row_statistics(law, two_draws_of_three_rows(pair), within))
-    # The rule stops once the mass is right to 1e-4; the log ratio weighs the tails more.
-    np.testing.assert_allclose(both, divergences(name, link, pair, start), rtol=5e-3, atol=1e-12)
+    # The rule stops on the accuracy of the mass; the log ratio weighs the tails more.
+    np.testing.assert_allclose(both, divergences(name, link, pair, start), rtol=2e-3, atol=1e-12)
 
 
 @every_law
