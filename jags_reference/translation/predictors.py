@@ -7,6 +7,7 @@ import numpy as np
 from jags_reference.translation.groups import write_group
 from jags_reference.translation.priors import write_prior
 from jags_reference.translation.script import Draws, NotExpressible, Script, comment, number
+from pymc_censored.families.base import Ridge
 from pymc_censored.modelling.predictor import Predictor
 from pymc_censored.modelling.spec import Spec
 from pymc_censored.priors import Prior
@@ -32,13 +33,12 @@ def write_parameters(script: Script, spec: Spec, draws: Draws) -> None:
         for name, predictor in spec.predictors.items()
         if name
     }
-    multiplier = None
-    if (shape := spec.family.centre_multiplier) in averages:
-        average = averages[shape or ""]
-        multiplier = _Quantity(f"exp({average.code})", np.exp(average.values))
-    elif shape:
-        multiplier = _Quantity(shape, draws[shape])
-    average = _Writer(script, spec.main, draws, multiplier).write()
+    moving = None
+    if (ridge := spec.family.ridge) and (average := averages.get(ridge.parameter)):
+        moving = ridge, _Quantity(f"exp({average.code})", np.exp(average.values))
+    elif ridge:
+        moving = ridge, _Quantity(ridge.parameter, draws[ridge.parameter])
+    average = _Writer(script, spec.main, draws, moving).write()
     if spec.baseline:
         _write_baseline(script, spec, draws, average)
 
@@ -61,13 +61,17 @@ def _write_baseline(script: Script, spec: Spec, draws: Draws, average: _Quantity
 
 
 class _Writer:
-    """Writes one predictor."""
+    """Writes one predictor. With `moving`, its default intercept follows another parameter."""
 
     def __init__(
-        self, script: Script, predictor: Predictor, draws: Draws, multiplier: _Quantity | None
+        self,
+        script: Script,
+        predictor: Predictor,
+        draws: Draws,
+        moving: tuple[Ridge, _Quantity] | None,
     ) -> None:
         self.script, self.predictor, self.draws = script, predictor, draws
-        self.multiplier, self.prefix = multiplier, predictor.names.prefix
+        self.moving, self.prefix = moving, predictor.names.prefix
         self.beta = predictor.names.beta
         slopes = np.flatnonzero(predictor.centre)
         self.at_means = _Quantity(
@@ -109,15 +113,16 @@ class _Writer:
     ) -> tuple[str, np.ndarray]:
         """Returns the node that is sampled, and its values."""
         note = comment(label) if label != node else ""
-        if not (anchored and (self.at_means.code or self.multiplier)):
+        if not (anchored and (self.at_means.code or self.moving)):
             write_prior(self.script, node, prior, values, label, note)
             return node, values
         centred = expression = f"centred_{node}"
-        if self.multiplier:
-            mean = prior.parameters["mu"]
-            prior = Prior(prior.name, **(prior.parameters | {"mu": 0.0}))
-            expression += f" + {number(mean)} * {self.multiplier.code}"
-            values = values - mean * self.multiplier.values
+        if self.moving:
+            ridge, parameter = self.moving
+            start, slope = ridge.line(prior.parameters["mu"])
+            prior = Prior(prior.name, **(prior.parameters | {"mu": start}))
+            expression += f" + {number(slope)} * {parameter.code}"
+            values = values - slope * parameter.values
         if self.at_means.code:
             expression += f" - {self.prefix}at_means"
             values = values + self.at_means.values

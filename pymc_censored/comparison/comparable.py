@@ -32,7 +32,7 @@ def _difference(first: Observed, other: Observed) -> str | None:
         _differs(first.truncation, other.truncation),
         _differs(first.bounds, other.bounds),
     )
-    if _is_reordering(first, other, moved.any()):
+    if _is_reordering(first, other, bool(moved.any())):
         return "their rows are in a different order. Sort the table once, before any fit."
     reasons = [
         (truncated, "their truncation differs in {}, so they describe different populations."),

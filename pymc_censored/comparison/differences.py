@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -41,7 +42,7 @@ def stacking_weights(criteria: Mapping[str, Criteria], criterion: str) -> pd.Ser
 
     if len(criteria) == 1:
         return pd.Series(1.0, index=list(criteria))
-    kind = criterion if criterion in ("waic", "cv") else "looic"
+    kind: Any = criterion if criterion in ("waic", "cv") else "looic"
     with warnings.catch_warnings():
         # The caveats already say all that ArviZ would.
         warnings.simplefilter("ignore")

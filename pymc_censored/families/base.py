@@ -41,6 +41,24 @@ SHAPE = Parameter("shape", prior=lambda _: Prior("LogNormal", mu=0, sigma=1.5), 
 
 
 @dataclass(frozen=True)
+class Ridge:
+    """How a hazard's intercept must move with another parameter to keep the times where they are.
+
+    The default prior and the sampler both follow it.
+    """
+
+    parameter: str
+    #: From a `Reach.centre` to the intercept where the parameter is 0, and its slope.
+    line: Callable[[Any], tuple[Any, Any]]
+    #: What is printed after the prior.
+    note: str
+
+    def at(self, centre: Any, value: Any) -> Any:
+        start, slope = self.line(centre)
+        return start + slope * value
+
+
+@dataclass(frozen=True)
 class Adapter:
     """How a PyMC distribution maps to a law: from its operation's inputs to the law's."""
 
@@ -74,8 +92,7 @@ class Family:
     takes_trials: bool = False
     #: Whether a larger predictor means smaller values, as a hazard does.
     decreasing: bool = False
-    #: A parameter that multiplies the intercept's natural centre when the units change.
-    centre_multiplier: str | None = None
+    ridge: Ridge | None = None
     #: PyMC distributions that this family's kernel serves, by the name of their operation.
     adapters: Mapping[str, Adapter] = field(default_factory=dict)
     #: Parameters that form an ordered or a smooth vector; see `modelling.baselines`.

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pymc_censored.families.base import Family, Parameter, locate_log_rate
+from pymc_censored.families.base import Family, Parameter, Ridge, locate_log_rate
 from pymc_censored.kernels.compiling import inline
 from pymc_censored.kernels.kernel import Kernel
 from pymc_censored.kernels.special import Term
 from pymc_censored.kernels.standard import extreme_logcdf
+from pymc_censored.laws.backend import namespace
 from pymc_censored.laws.base import KernelLaw, Parameters
 from pymc_censored.priors import Prior
 
@@ -89,4 +90,9 @@ FAMILY = Family(
     ratios={"log": "hazard ratio"},
     is_time=True,
     decreasing=True,
+    ridge=Ridge(
+        "rate",
+        lambda centre: (centre, -namespace(centre).exp(-centre)),
+        "with mu less rate / exp(mu)",
+    ),
 )

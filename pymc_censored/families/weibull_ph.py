@@ -1,6 +1,6 @@
 """Weibull times, as proportional hazards: log survival is -exp(eta) * y ** shape."""
 
-from pymc_censored.families.base import SHAPE, Family, locate_log_rate
+from pymc_censored.families.base import SHAPE, Family, Ridge, locate_log_rate
 from pymc_censored.families.weibull import Weibull
 from pymc_censored.laws.base import Parameters
 
@@ -20,5 +20,5 @@ FAMILY = Family(
     ratios={"log": "hazard ratio"},
     is_time=True,
     decreasing=True,
-    centre_multiplier="shape",
+    ridge=Ridge("shape", lambda centre: (0.0, centre), "with mu times shape"),
 )

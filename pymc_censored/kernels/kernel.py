@@ -61,7 +61,7 @@ class Kernel:
         out = np.empty((4 if gradient else 1, *arrays[0].shape))
         if out.size == 0:
             return out
-        arrays = [np.atleast_2d(array) for array in arrays]
+        arrays = np.atleast_2d(*arrays)
         # Flattening the leading axes copies only where broadcasting leaves no other way.
         blocks = [x if x.ndim == 3 else x.reshape(-1, *x.shape[-2:]) for x in arrays]
         plan = np.array(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,7 @@ class Predictor:
 
     A default prior on the intercept, or on levels that stand in for one, is *anchored*: it
     applies at the average covariates. Such a coefficient is Normal(m - centre @ beta, s), where
-    m is the prior's mu, times the family's `centre_multiplier` if it has one.
+    m is the prior's mu, moved along the family's `ridge` if it has one.
     """
 
     #: "" for the main predictor, else the parameter's name.
@@ -124,7 +125,7 @@ class Predictor:
         size = len(group.columns)
         sds = np.column_stack([draws[self.names.sd(group, c)] for c in range(size)])
         correlation = np.tile(np.eye(size), (len(sds), 1, 1))
-        for second, first in zip(*np.tril_indices(size, -1), strict=True):
+        for first, second in combinations(range(size), 2):
             correlation[:, second, first] = draws[self.names.correlation(group, first, second)]
         noise = rng.standard_normal((len(sds), size, 1))
         return sds * (np.linalg.cholesky(correlation) @ noise)[..., 0]

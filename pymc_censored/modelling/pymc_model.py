@@ -46,8 +46,8 @@ class Built:
     #: Shared variables with one entry a row.
     row_data: list[Any] = field(default_factory=list)
     weights: Any = None
-    #: The family's `centre_multiplier`, as a tensor.
-    multiplier: Any = None
+    #: The parameter of the family's `ridge`, at the average covariates if it has a formula.
+    along_ridge: Any = None
 
 
 def hold(value: Any, name: str | None = None) -> Any:
@@ -74,10 +74,9 @@ class _Builder:
             else:
                 start = np.array(parameter.start(spec.main.reach), float)
                 values[name] = self.variable(Free(name, [spec.priors[name]], start))
-        if (name := spec.family.centre_multiplier) in spec.predictors:
-            self.built.multiplier = pt.exp(self.averages[name])
-        elif name:
-            self.built.multiplier = values[name]
+        if ridge := spec.family.ridge:
+            average = self.averages.get(ridge.parameter)
+            self.built.along_ridge = values[ridge.parameter] if average is None else pt.exp(average)
         values[""] = self.predictor(spec.main)
         knots = None
         if spec.baseline:
@@ -123,10 +122,10 @@ class _Builder:
         average = pt.constant(0.0, dtype="float64")
         for columns, block in blocks:
             average += (hold(predictor.centre[columns]) * block).sum()
-        multiplier = None if predictor.name else self.built.multiplier
+        ridge = None if predictor.name else self.spec.family.ridge
 
         def anchor(mu: Any) -> Any:
-            return (mu if multiplier is None else mu * multiplier) - average
+            return (ridge.at(mu, self.built.along_ridge) if ridge else mu) - average
 
         blocks += self.coefficients(predictor, anchored=True, mean=anchor)
         if blocks:
@@ -186,7 +185,7 @@ class _Builder:
             self.model.add_coord(dim, group.levels)
         factor = self.correlation_factor(predictor, position, group)
         codes = self.rows(group.codes, f"{dim}_codes")
-        terms, standardised = [], []
+        terms, standardised = [], list[Any]()
         for column, prior in enumerate(predictor.sds[position]):
             size = np.sqrt(np.mean(group.matrix[:, column] ** 2)) or 1.0
             start = np.array(0.5 * predictor.reach.spread / size)

@@ -73,8 +73,8 @@ def _coefficients(spec: Spec, predictor: Predictor) -> list[Term]:
         ratio = ratios.get(predictor.link)
     else:
         ratio = spec.family.ratios.get(spec.link)
-        if multiplier := spec.family.centre_multiplier:
-            note = ", ".join(filter(None, [f"with mu times {multiplier}", note]))
+        if ridge := spec.family.ridge:
+            note = ", ".join(filter(None, [ridge.note, note]))
     terms = [
         Term(label, names.beta, j, prior, note * bool(anchored), None if level else ratio)
         for j, (label, prior, anchored, level) in enumerate(

@@ -52,11 +52,18 @@ class GroupCoordinates:
                 empty = np.zeros(0, np.int64)
                 self.columns.append(
                     _Column(
-                        *(names.effect(group, c), names.sd(group, c)),
-                        *(group.codes, group.matrix[:, c], size),
-                        *(hold(np.zeros(size)) for _ in range(3)),
-                        hold(np.zeros((size, len(predictor.labels)))),
-                        [(hold(empty), hold(empty), hold(np.zeros(0))) for _ in self.columns],
+                        name=names.effect(group, c),
+                        sd=names.sd(group, c),
+                        codes=group.codes,
+                        values=group.matrix[:, c],
+                        size=size,
+                        precision=hold(np.zeros(size)),
+                        pull=hold(np.zeros(size)),
+                        by_intercept=hold(np.zeros(size)),
+                        by_beta=hold(np.zeros((size, len(predictor.labels)))),
+                        by_earlier=[
+                            (hold(empty), hold(empty), hold(np.zeros(0))) for _ in self.columns
+                        ],
                     )
                 )
         # A residual sd or a shape scales every row's precision, as a power that is measured.

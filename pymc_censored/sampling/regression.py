@@ -108,12 +108,14 @@ class RegressionSampler:
 
     def _shear(self, built: Built, coordinates: dict[str, Any]) -> dict[Any, Any]:
         """Follow the curved ridge on which a proportional-hazards intercept moves with a shape."""
-        sheared = {}
-        for free in self.free if built.multiplier is not None else ():
+        if (ridge := self.spec.family.ridge) is None:
+            return {}
+        sheared, centre = {}, hold(self.spec.main.reach.centre)
+        shift = ridge.at(centre, built.along_ridge) - centre
+        for free in self.free:
             if free.owner and not free.owner[0] and (levels := self._levels(free)).any():
-                centre = hold((levels * self.spec.main.reach.centre).reshape(free.start.shape))
-                shift = centre * (built.multiplier - 1)
-                sheared[built.model[free.name]] = coordinates[free.name] + shift
+                moving = hold(levels.astype(float).reshape(free.start.shape))
+                sheared[built.model[free.name]] = coordinates[free.name] + moving * shift
         return sheared
 
     def _start(self) -> tuple[np.ndarray, np.ndarray]:

@@ -130,4 +130,4 @@ def test_gompertz_defaults_suit_ages_in_months():
     best = optimize.minimize_scalar(profile, bounds=(1e-3, 0.02), options={"xatol": 1e-8}).x
     formula = "Surv(ageentry, age, death) ~ 1"
     rate = pc.fit(formula, data, family="gompertz", seed=1, progressbar=False).summary().loc["rate"]
-    assert abs(rate["mean"] - best) < 0.5 * rate.sd + 4 * rate.mcse
+    assert abs(rate["mean"] - best) < 0.1 * rate.sd + 4 * rate.mcse
