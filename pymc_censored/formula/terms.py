@@ -135,10 +135,11 @@ def _lift_operands(
         else:
             parts.append(token.text)
         start = end
-    if sum(part.count("v") for part in parts) > limits.FORMULA_OPERANDS:
+    counts = sum(part.count("v") for part in parts), sum(part[0].isdigit() for part in parts)
+    if max(counts) > limits.FORMULA_OPERANDS:
         raise DataError(
-            f"The formula names more than {limits.FORMULA_OPERANDS} variables. Use fewer, or build "
-            "the model in PyMC with pc.Censored."
+            f"The formula has more than {limits.FORMULA_OPERANDS} variables or numbers. Use fewer, "
+            "or build the model in PyMC with pc.Censored."
         )
     return " ".join(parts), operands
 

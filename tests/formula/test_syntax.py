@@ -65,7 +65,7 @@ NAMES = list(WIDE)[:40]
         ("x1+" * 600 + "1", "more than 500"),
         ("(" * 99 + "x1" + ")" * 99, "nests"),
         (f"I({'-' * 5000}x1)", "too long|cannot be read"),
-        ("1:" * 3000 + "1", "cannot be read|more than 500"),
+        ("1:" * 3000 + "1", "more than 500"),
     ],
     ids=lambda text: text[:12],
 )
