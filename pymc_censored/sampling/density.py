@@ -90,7 +90,7 @@ class Density:
             offset += prod(shape)
         for variable in self.data:
             value = changes[variable] if variable in changes else _value_of(variable)
-            arrays.append(np.require(value, variable.dtype, "CA"))
+            arrays.append(np.require(value, variable.dtype, ["C", "A"]))
             table += [arrays[-1].ctypes.data, *arrays[-1].shape]
         reported_size = sum(map(prod, self.reported.values()))
         return Target(self._code, self.size, reported_size, np.array(table, np.int64), arrays)
@@ -166,7 +166,9 @@ def _compile(
 
     function = specialise(_density, key, {"_evaluate": evaluate, "__name__": __name__})
     signature = types.void(types.int64, types.int64, types.int64)
-    return c_function(function, signature, cache=ours)
+    # Fast maths rounds differently once PyTensor's own cache is warm, which would change the draws.
+    with pytensor.config.change_flags(numba__fastmath=False):
+        return c_function(function, signature, cache=ours)
 
 
 def _differentiate(inputs: Sequence[Any], n_free: int, outputs: Sequence[Any], ours: bool) -> Any:

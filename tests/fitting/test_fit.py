@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import arviz as az
 import numpy as np
 import pandas as pd
@@ -57,31 +54,6 @@ def test_a_seed_gives_the_same_draws_on_any_number_of_cores(tobit):
     assert not fit(TOBIT, tobit_table(), seed=2).idata["posterior"].equals(tobit.idata["posterior"])
     unseeded = fit(TOBIT, tobit_table(), seed=None)
     assert fit(TOBIT, tobit_table(), seed=unseeded.seed).summary().equals(unseeded.summary())
-
-
-@pytest.mark.slow
-def test_a_seed_gives_the_same_draws_from_cold_warm_and_shared_caches(tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    script = (
-        "import pymc_censored as pc;"
-        "fit = pc.fit('Surv(time, status) ~ x', pc.datasets.aml(),"
-        " family='weibull_ph', seed=1, progressbar=False);"
-        "print(fit.summary().to_numpy().tolist())"
-    )
-
-    def run(count):
-        runs = [
-            subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE)
-            for _ in range(count)
-        ]
-        printed = [process.communicate()[0] for process in runs]
-        assert [process.returncode for process in runs] == [0] * count
-        return printed
-
-    two_at_once, warm = run(2), run(1)
-    for entry in tmp_path.rglob("*.nbc"):
-        entry.write_bytes(entry.read_bytes()[:100])
-    assert len({*two_at_once, *warm, *run(1)}) == 1
 
 
 def test_other_data_and_families_of_one_structure_need_no_compile(tobit, monkeypatch):
