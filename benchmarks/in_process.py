@@ -42,9 +42,9 @@ def gradients() -> Iterator[Line]:
         ours, theirs = target(point)[: 1 + len(point)], np.hstack(functions[2](point))
         require_agreement(f"The {family} density", ours - theirs, 1e-6 * (1 + np.abs(theirs)))
         with single_threaded_blas():
-            ours, through_pymc, peer = (
-                median_seconds(partial(function, point), 40) / rows * 1e9 for function in functions
-            )
+            # Taking turns shares out a machine's slow spells.
+            rounds = [[median_seconds(partial(f, point), 8) for f in functions] for _ in range(9)]
+        ours, through_pymc, peer = np.median(rounds, axis=0) / rows * 1e9
         yield speed_up(
             f"Log-density and gradient, {family}, 100,000 rows",
             f"{ours:.1f} ns a row ({through_pymc:.1f} through PyMC)",

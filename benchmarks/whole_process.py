@@ -41,7 +41,11 @@ def table_1() -> Iterator[Line]:
         yield Line(work, "not run: set PYMC_CENSORED_DATA", "", "")
         return
     in_new_process("our_table_1", dict.fromkeys(TABLE_1_DRAWS, 50))
-    ours, peer = in_new_process("our_table_1", TABLE_1_DRAWS), in_new_process("jags_table_1")
+    # JAGS's minutes average out a shared machine's slow spells, and one run of ours would not.
+    runs = [in_new_process("our_table_1", TABLE_1_DRAWS) for _ in range(3)]
+    peer = in_new_process("jags_table_1")
+    runs += [in_new_process("our_table_1", TABLE_1_DRAWS) for _ in range(2)]
+    ours = sorted(runs, key=lambda run: run["whole"])[len(runs) // 2]
 
     def column(result: dict[str, Any], key: str) -> np.ndarray:
         # G's pD in JAGS depends on its guard, so only A to F can agree.

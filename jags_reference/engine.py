@@ -94,7 +94,7 @@ def load_pyjags() -> ModuleType:
         import pyjags
     except ImportError as error:
         raise ImportError(
-            "Running JAGS needs pyjags. Install it with: pip install 'pymc-censored[jags]'. "
+            "Running JAGS needs pyjags. It is the extra pymc-censored[jags]: pip install pyjags. "
             "Its Linux wheel carries JAGS; elsewhere you may need to install JAGS 4 first."
         ) from error
     # JAGS asks the newest module first, and only dic knows the name "deviance".

@@ -51,7 +51,8 @@ class Built:
 
 
 def hold(value: Any, name: str | None = None) -> Any:
-    return pytensor.shared(np.asarray(value, order="C"), name=name, borrow=True)
+    # BLAS is twice as fast along a design's long columns as along its short rows.
+    return pytensor.shared(np.asarray(value, order="F"), name=name, borrow=True)
 
 
 def build_model(spec: Spec) -> Built:

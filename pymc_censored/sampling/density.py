@@ -68,7 +68,7 @@ class Density:
         ours: bool,
     ) -> None:
         """Only graphs that are `ours` are cached: we cannot tell two foreign operations apart."""
-        self.shapes = list(coordinates.values())
+        self.shapes, self._ours = list(coordinates.values()), ours
         self.size = sum(map(prod, self.shapes))
         self.reported = {name: shape for name, (_, shape) in reported.items()}
         outputs = [logp, *(graph for graph, _ in reported.values())]
@@ -90,7 +90,7 @@ class Density:
             offset += prod(shape)
         for variable in self.data:
             value = changes[variable] if variable in changes else _value_of(variable)
-            arrays.append(np.require(value, variable.dtype, ["C", "A"]))
+            arrays.append(np.require(value, variable.dtype, [_order(variable, self._ours), "A"]))
             table += [arrays[-1].ctypes.data, *arrays[-1].shape]
         reported_size = sum(map(prod, self.reported.values()))
         return Target(self._code, self.size, reported_size, np.array(table, np.int64), arrays)
@@ -117,6 +117,11 @@ def _is_data(variable: Any) -> bool:
     if variable.owner is not None:
         return isinstance(variable.owner.op, KernelAddress)
     return isinstance(variable, SharedVariable) or variable.name == kernel_ops.SETTING
+
+
+def _order(variable: Any, ours: bool) -> Any:
+    """Our only matrices are designs, held by column. PyTensor miscompiles a vector typed so."""
+    return "F" if ours and variable.ndim == 2 else "C"
 
 
 def _value_of(variable: Any) -> Any:
@@ -162,7 +167,7 @@ def _compile(
     @overload(evaluate, strict=False, inline="always")
     def implement(point_at: Any, out_at: Any, table_at: Any) -> Any:
         inner = _differentiate(inputs, n_free, outputs, ours)
-        return _unpacker(inner, inputs, n_free, n_free + len(outputs))
+        return _unpacker(inner, inputs, n_free, n_free + len(outputs), ours)
 
     function = specialise(_density, key, {"_evaluate": evaluate, "__name__": __name__})
     signature = types.void(types.int64, types.int64, types.int64)
@@ -194,13 +199,14 @@ def _write(array: np.ndarray, out_at: int) -> int:
     return out_at + 8 * array.size
 
 
-def _unpacker(inner: Any, inputs: Sequence[Any], n_free: int, n_results: int) -> Any:
+def _unpacker(inner: Any, inputs: Sequence[Any], n_free: int, n_results: int, ours: bool) -> Any:
     """Numba needs the call written out, since the number and the types of inputs vary."""
     arguments, position = [], 0
     for number, variable in enumerate(inputs):
         address = f"table[{position}]" + " + point_at" * (number < n_free)
         shape = "".join(f"table[{position + 1 + axis}], " for axis in range(variable.ndim))
-        arguments.append(f"carray(void_at({address}), ({shape}), np.{variable.dtype})")
+        view = "numba.farray" if _order(variable, ours) == "F" else "numba.carray"
+        arguments.append(f"{view}(void_at({address}), ({shape}), np.{variable.dtype})")
         position += 1 + variable.ndim
     lines = [
         "def evaluate(point_at, out_at, table_at):",
@@ -208,6 +214,6 @@ def _unpacker(inner: Any, inputs: Sequence[Any], n_free: int, n_results: int) ->
         f"results = inner({', '.join(arguments)})",
         *(f"out_at = write(np.asarray(results[{i}]), out_at)" for i in range(n_results)),
     ]
-    names = vars(pointers) | {"inner": inner, "write": _write, "carray": numba.carray, "np": np}
+    names = vars(pointers) | {"inner": inner, "write": _write, "numba": numba, "np": np}
     exec("\n    ".join(lines), names)
     return names["evaluate"]

@@ -13,7 +13,7 @@ from nutpie.sample import CompiledModel
 
 from pymc_censored.errors import DataError
 from pymc_censored.kernels import pointers
-from pymc_censored.kernels.compiling import c_function, source_digest, specialise
+from pymc_censored.kernels.compiling import c_function, inline, source_digest, specialise
 from pymc_censored.kernels.pointers import call_at, floats_at, integers_at
 from pymc_censored.sampling.cores import available_cores, single_threaded_blas
 from pymc_censored.sampling.density import Target
@@ -137,9 +137,10 @@ class _Whitened(CompiledModel):
 
     def _make_sampler(self, settings: Any, _mean: Any, cores: int, *progress_and_store: Any) -> Any:
         target, size = self.target, self.target.size
-        arrays = [np.ascontiguousarray(x) for x in (self.whitening.centre, self.whitening.factor)]
+        centre, factor = self.whitening.centre, self.whitening.factor
+        arrays = [np.ascontiguousarray(x) for x in (centre, factor, factor.T)]
         addresses = [array.ctypes.data for array in (target.table, *arrays)]
-        plan = np.array([target.code.address, *addresses, len(arrays[1]), target.width], np.int64)
+        plan = np.array([target.code.address, *addresses, len(factor), target.width], np.int64)
         alive, (logp, keep) = (self, plan, arrays), _entry_points()
         sizes = {"k": size}
         model = _lib.PyMcModel(
@@ -155,27 +156,35 @@ class _Whitened(CompiledModel):
         return _lib.PySampler.from_pymc(settings, cores, model, *progress_and_store)
 
 
+@inline
+def _add_multiple(total_at: int, vector_at: int, multiple: float, length: int) -> None:
+    """Both products with the factor are built from this, since it needs no sum and so uses SIMD."""
+    total, vector = floats_at(total_at), floats_at(vector_at)
+    for i in range(length):
+        total[i] += multiple * vector[i]
+
+
 def _whitened_logp(size: int, z_at: int, gradient_at: int, logp_at: int, plan_at: int) -> int:
     """nutpie's C interface: 0 is success, and a positive code makes the step a divergence."""
     plan, z, gradient = integers_at(plan_at), floats_at(z_at), floats_at(gradient_at)
-    centre, factor, dense = floats_at(plan[2]), floats_at(plan[3]), plan[4]
+    centre, dense = floats_at(plan[2]), plan[5]
     # The point, then the density's output.
-    work = np.empty(size + plan[5])
-    for i in range(size):
-        shift = z[i] if i >= dense else 0.0
-        for j in range(i + 1 if i < dense else 0):
-            shift += factor[i * dense + j] * z[j]
-        work[i] = centre[i] + shift
-    work[size] = math.nan
+    work = np.empty(size + plan[6])
     work_at = np.int64(work.ctypes.data)
+    for i in range(size):
+        work[i] = z[i] if i >= dense else 0.0
+    for j in range(dense):
+        _add_multiple(work_at + 8 * j, plan[4] + 8 * (j * dense + j), z[j], dense - j)
+    for i in range(size):
+        work[i] += centre[i]
+    work[size] = math.nan
     call_at(plan[0], (work_at, work_at + 8 * size, plan[1]))
     floats_at(logp_at)[0] = total = work[size]
     for i in range(size):
         slope = work[size + 1 + i]
         total += slope
         gradient[i] = slope if i >= dense else 0.0
-        for j in range(i + 1 if i < dense else 0):
-            gradient[j] += factor[i * dense + j] * slope
+        _add_multiple(gradient_at, plan[3] + 8 * i * dense, slope, i + 1 if i < dense else 0)
     return 0 if math.isfinite(total) else 4
 
 

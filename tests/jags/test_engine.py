@@ -79,4 +79,4 @@ def test_without_pyjags_results_load_and_running_says_what_to_install():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout.startswith("4.")
-    assert "pip install 'pymc-censored[jags]'" in done.stderr
+    assert "pymc-censored[jags]: pip install pyjags" in done.stderr
