@@ -40,9 +40,11 @@ def run_tasks[Result](
         finished: Any = as_completed(futures)
         if progress and futures:
             console = Console(stderr=True)
-            finished = track(
-                finished, progress, total=len(futures), console=console, transient=True
-            )
+            if console.is_terminal or console.is_jupyter:
+                finished = track(finished, progress, len(futures), console=console, transient=True)
+            else:
+                # In a log, a bar that erases itself would leave only an empty line.
+                console.out(progress, highlight=False)
         for future in finished:
             # A future holds its result, so it is let go as soon as that is handed on.
             number = futures.pop(future)

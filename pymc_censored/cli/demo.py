@@ -4,6 +4,7 @@ import warnings
 from argparse import Namespace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pymc_censored import datasets
@@ -22,6 +23,8 @@ _MODELS = {
 }
 # G needs a refit for nearly every row, and short runs give its p_opt to a few per cent.
 _SHORT = {"chains": 2, "draws": 250, "tune": 150}
+# The priors of D to F give them a small second mode, which chains share evenly only in long runs.
+_DRAWS = 4000
 _DIFFERENCES = (
     "Two things differ on purpose. The published p_opt and PED are too low for C to G: JAGS "
     "weights each draw by 1 / likelihood to stand for the posterior without a row, and for an "
@@ -29,8 +32,7 @@ _DIFFERENCES = (
     "without each.",
     "And the published p_d of G is lower: JAGS gives NaN on these data unless probabilities are "
     "kept away from 0 and 1, and that guard shrinks the penalty. We work in log space, with none. "
-    "What remains is Monte Carlo error: tenths for A to F, "
-    "and for G about 1 in DIC and a few per cent in p_opt.",
+    "What remains is Monte Carlo error: about 0.1 in DIC (0.4 for G), and a few per cent in p_opt.",
 )
 
 
@@ -73,7 +75,7 @@ def _leukaemia(args: Namespace, options: dict[str, Any]) -> Any:
     comparison = rank(fits, refit=True, progressbar=not args.quiet)
     best = fits[comparison.table.index[0]]
     ratio = best.summary(exponentiate=True).loc["maintained"]
-    longer = float((best.idata["posterior"]["beta"] > 0).mean())
+    ratios = np.exp(best.idata["posterior"]["beta"].to_numpy())
     show(
         [
             "LEUKAEMIA: which distribution fits the remission times?",
@@ -84,9 +86,9 @@ def _leukaemia(args: Namespace, options: dict[str, Any]) -> Any:
                 "Formula": _FORMULA,
             },
             *comparison._parts(),
-            f"Under {best.family!r}, remission lasts {ratio['mean']:.1f} times as long with "
+            f"Under {best.family!r}, remission lasts {np.median(ratios):.1f} times as long with "
             f"maintenance (95% interval {ratio['lower']:.1f} to {ratio['upper']:.1f}). The "
-            f"probability that it lasts longer is {longer:.2f}.",
+            f"probability that it lasts longer is {(ratios > 1).mean():.2f}.",
         ]
     )
     return comparison
@@ -120,7 +122,7 @@ def _table_row(args: Namespace, name: str, raw: pd.DataFrame, options: dict[str,
     with warnings.catch_warnings():
         # That G's rows barely pin it down, and that some rows need a refit, is what is shown.
         warnings.simplefilter("ignore", CensoredWarning)
-        fit = paper.fit_pneumonitis(name, raw, **options)
+        fit = paper.fit_pneumonitis(name, raw, draws=_DRAWS, **options)
         short = paper.fit_pneumonitis(name, raw, **options, **_SHORT) if name == "G" else fit
         plain, refitted = fit.criteria(), short.criteria(refit=True, progressbar=not args.quiet)
     for problem in fit._sampler_problems:

@@ -70,18 +70,19 @@ def caveats(criteria: Mapping[str, Criteria]) -> tuple[str, ...]:
 
 
 def _agreement(criteria: Mapping[str, Criteria], by: str, best: str) -> str:
-    agreeing, dissenting = [], dict[str, list[str]]()
+    agreeing, dissenting, tied = [], dict[str, list[str]](), False
     for criterion in (name for name in ("dic", "ped", "waic", "looic") if name != by):
         table = from_best(criteria, criterion)
         # A lead within the Monte Carlo error is no preference.
         if table["difference"][best] <= 2 * np.nan_to_num(table["mcse"][best]):
             agreeing.append(TITLES[criterion])
+            tied |= bool(table["difference"][best] > 0)
         else:
             lead = table["difference"][best]
             size = f"by {lead:.1f}" + ", a slight lead" * bool(lead < CLOSE_DEVIANCE)
             dissenting.setdefault(table.index[0], []).append(f"{TITLES[criterion]} ({size})")
     if not dissenting:
-        return f"{_join(agreeing)} agree on which comes first."
+        return f"{_join(agreeing)} agree on which comes first{', within Monte Carlo error' * tied}."
     views = [f"{name!r} comes first by {_join(which)}" for name, which in dissenting.items()]
     return f"The criteria disagree: {'; '.join(views)}."
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_censored.errors import DataError, name_rows, suggest
+from pymc_censored.errors import DataError, count, name_rows, suggest
 from pymc_censored.execution import run_tasks
 from pymc_censored.scoring import estimators
 from pymc_censored.scoring.estimators import mcse_of_mean
@@ -43,7 +43,7 @@ def leave_out_rows(
         )
         for position in positions
     ]
-    label = f"Refitting without each of {len(tasks)} rows" if progressbar else None
+    label = f"Refitting {count(len(tasks), 'time')}, without one row each" if progressbar else None
     results = dict(run_tasks(_leave_out_row, tasks, executor=executor, progress=label))
     return [results[number] for number in range(len(tasks))]
 

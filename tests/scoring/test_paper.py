@@ -3,6 +3,7 @@
 import numpy as np
 import pymc as pm
 import pytest
+from scipy import special, stats
 
 import pymc_censored as pc
 from pymc_censored import paper
@@ -107,9 +108,26 @@ def test_refits_reach_the_exact_values(fits, name):
     assert not len(criteria.unreliable_rows)
 
 
+def test_refits_reach_the_p_opt_of_model_b_by_quadrature(fits, pneumonitis):
+    """The reference file lacks B, whose published 4.26 is a little low too."""
+    p, exact = np.linspace(1e-4, 0.2, 4000)[:, None], 0.0
+    for _, rows in paper.tidy_pneumonitis(pneumonitis).groupby("target"):
+        n, seen = rows["patients"].to_numpy(), rows["cases"].notna().to_numpy()
+        law, cutoff = stats.binom(n, p), rows["cutoff"].clip(lower=0)
+        logs = np.where(seen, law.logpmf(rows["cases"]), law.logcdf(cutoff))
+        without = special.softmax(logs.sum(1, keepdims=True) - logs, axis=0)
+        mean = np.where(seen, n * p, law.cdf(cutoff))
+        log_odds = np.where(seen, special.logit(p), law.logcdf(cutoff) - law.logsf(cutoff))
+        exact += 2 * (without * (mean - (without * mean).sum(0)) * log_odds).sum()
+    criteria = fits["B"].criteria(refit=True, progressbar=False)
+    assert criteria.p_opt == pytest.approx(exact, abs=4 * criteria.mcse["p_opt"])
+    assert exact == pytest.approx(4.43, abs=ROUNDING)  # As the manual gives it.
+
+
 @pytest.mark.slow
 def test_refits_reach_the_exact_values_of_model_g(pneumonitis):
-    fitted = quietly(paper.fit_pneumonitis, "G", pneumonitis, seed=1)
+    # Nearly every row is refitted. Short runs add error, and so only make this harder to pass.
+    fitted = quietly(paper.fit_pneumonitis, "G", pneumonitis, seed=1, chains=2, draws=500, tune=200)
     criteria = fitted.criteria(refit=True, progressbar=False)
     assert criteria.p_opt == pytest.approx(EXACT.loc["G", "p_opt"], rel=0.15)
     assert criteria.looic == pytest.approx(EXACT.loc["G", "looic"], rel=0.03)

@@ -70,6 +70,7 @@ def test_a_cluster_gives_the_same_sweep_and_compiles_each_structure_once(client,
 def test_a_cluster_gives_the_same_refits_and_folds(client):
     def criteria(executor):
         table = pc.datasets.aml()
+        table.loc[0, "time"] = 10_000  # An outlier, which is sure to need a refit.
         fit = pc.fit("Surv(time, status) ~ x", table, family="weibull", seed=1, **SHORT)
         return fit.criteria(refit=True, folds=6, executor=executor, progressbar=False)
 
