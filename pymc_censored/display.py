@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-WIDTH = 100
+WIDTH, _HUGE = 100, 1e7
 
 
 def decimals_for(error: float, most: int = 2) -> int:
@@ -20,9 +20,16 @@ def decimals_for(error: float, most: int = 2) -> int:
 
 def with_error(value: float, error: float, most: int = 2) -> tuple[str, str]:
     """A value and its error, each with only the digits that the error supports."""
+    if _HUGE <= error < math.inf or _HUGE**2 <= abs(value) < math.inf:
+        return to_precision(value, max(error, _HUGE)), f"{error:.0e}"
     places = decimals_for(error, most)
     shown = f"{error:.{places}f}"
     return f"{value:.{places}f}", shown if float(shown) or not error else f"<{10.0**-places:g}"
+
+
+def to_tenths(value: float) -> str:
+    """A gap in deviance, which a failed penalty can make astronomical."""
+    return f"{value:.1f}" if abs(value) < _HUGE else f"{value:.0e}"
 
 
 def to_precision(value: float, error: float) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_censored.comparison.differences import CLOSE_DEVIANCE, from_best, paired
+from pymc_censored.display import to_tenths
 from pymc_censored.errors import name_rows
 from pymc_censored.scoring.result import Criteria, waic_doubts
 
@@ -79,7 +80,7 @@ def _agreement(criteria: Mapping[str, Criteria], by: str, best: str) -> str:
             tied |= bool(table["difference"][best] > 0)
         else:
             lead = table["difference"][best]
-            size = f"by {lead:.1f}" + ", a slight lead" * bool(lead < CLOSE_DEVIANCE)
+            size = f"by {to_tenths(lead)}" + ", a slight lead" * bool(lead < CLOSE_DEVIANCE)
             dissenting.setdefault(table.index[0], []).append(f"{TITLES[criterion]} ({size})")
     if not dissenting:
         return f"{_join(agreeing)} agree on which comes first{', within Monte Carlo error' * tied}."
@@ -108,7 +109,10 @@ def _without_censored(criteria: Mapping[str, Criteria]) -> str:
 
 def _margins(table: pd.DataFrame) -> str:
     return _join(
-        [f"{name!r} ({row.difference:.1f} ± {row.se:.1f} behind)" for name, row in table.iterrows()]
+        [
+            f"{name!r} ({to_tenths(row.difference)} ± {to_tenths(row.se)} behind)"
+            for name, row in table.iterrows()
+        ]
     )
 
 

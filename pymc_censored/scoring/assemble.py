@@ -9,7 +9,7 @@ from pymc_censored.errors import DataError, count, name_rows, suggest, warn
 from pymc_censored.scoring import refits
 from pymc_censored.scoring.estimators import mcse_of_mean
 from pymc_censored.scoring.pointwise import good_k, tally_rows
-from pymc_censored.scoring.result import Criteria, waic_doubts
+from pymc_censored.scoring.result import BUILT_ON, Criteria, unsettled_penalties, waic_doubts
 from pymc_censored.scoring.subject import Subject
 
 _METHODS = ("default", "jags")
@@ -70,7 +70,7 @@ def compute(
         **totals,
         mcse=pd.Series(mcse, name="mcse"),
         pointwise=pointwise,
-        caveats=(*_caveats(pointwise, subject.draws, method, doubtful), *subject.caveats),
+        caveats=(*_caveats(pointwise, mcse, subject.draws, method, doubtful), *subject.caveats),
         method=method,
         n_draws=subject.draws,
         _observed=observed,
@@ -81,6 +81,8 @@ def warn_if_unreliable(criteria: Criteria) -> Criteria:
     """For scripts, which read the numbers and never print the caveats."""
     if len(criteria.unreliable_rows):
         warn(criteria.caveats[0])
+    for caveat in _penalty_caveats(criteria.pointwise, criteria.mcse):
+        warn(caveat)
     return criteria
 
 
@@ -111,7 +113,9 @@ def _combine(parts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     }
 
 
-def _caveats(pointwise: pd.DataFrame, n_draws: int, method: str, doubtful: int) -> list[str]:
+def _caveats(
+    pointwise: pd.DataFrame, mcse: Any, n_draws: int, method: str, doubtful: int
+) -> list[str]:
     caveats, labels = [], pointwise.index
     if (unreliable := pointwise["unreliable"].to_numpy()).any():
         instead = " in place of method='jags'" if method == "jags" else ""
@@ -126,15 +130,24 @@ def _caveats(pointwise: pd.DataFrame, n_draws: int, method: str, doubtful: int) 
             f"WAIC is unreliable: the variance of the log-likelihood is above 0.4 in "
             f"{count(noisy.sum(), 'row')} ({name_rows(labels[noisy])}). Prefer looic."
         )
-    if (infinite := np.isinf(pointwise["p_opt"].to_numpy())).any():
-        caveats.append(
-            f"p_d or p_opt is infinite in {name_rows(labels[infinite])}: some draws give no "
-            "probability to values that others allow, as when the support depends on a "
-            "parameter. Use looic."
-        )
+    caveats += _penalty_caveats(pointwise, mcse)
     if doubtful:
         caveats.append(
             f"The sampler diverged, or its chains disagreed, in {count(doubtful, 'refit')}. "
             "Use more draws and tuning, or firmer priors."
         )
     return caveats
+
+
+def _penalty_caveats(pointwise: pd.DataFrame, mcse: Any) -> list[str]:
+    if not (penalties := unsettled_penalties(pointwise, mcse)):
+        return []
+    *names, last = [name for penalty in penalties for name in (penalty, *BUILT_ON[penalty])]
+    shares = pointwise[penalties[0]].to_numpy()
+    rows = name_rows(pointwise.index[shares >= 0.5 * shares.max()])
+    return [
+        f"{', '.join(names)} and {last} are unreliable, and may be infinite: some draws give "
+        f"almost no probability to values that others expect, most of all in {rows}. That "
+        "happens when the data leave a shape or the end of a range open. Use looic, or firmer "
+        "priors."
+    ]

@@ -22,6 +22,7 @@ MEANINGS = {
     "bpic": "mean_deviance + 2 p_d (Ando's simplified form)",
     "cv": "cross-validation over folds",
 }
+BUILT_ON = {"p_d": ("dic", "bpic"), "p_opt": ("ped",)}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -111,6 +112,8 @@ class Criteria:
     def _doubted(self) -> set[str]:
         """The criteria that the caveats call unreliable."""
         doubted = {"p_opt", "ped", "looic"} if self.pointwise["unreliable"].any() else set()
+        for penalty in unsettled_penalties(self.pointwise, self.mcse):
+            doubted |= {penalty, *BUILT_ON[penalty]}
         return doubted | ({"waic"} if waic_doubts(self.pointwise).any() else set())
 
     def _parts(self) -> list[Any]:
@@ -135,6 +138,14 @@ class Criteria:
 
     def _repr_html_(self) -> str:
         return html_block(self._parts())
+
+
+def unsettled_penalties(pointwise: pd.DataFrame, mcse: Any) -> list[str]:
+    """Averages of KL that are infinite, or whose error shows that a few draws make them."""
+    # Under failed weights p_opt has its own caveat, and another remedy.
+    names = ["p_d"] if pointwise["unreliable"].any() else ["p_d", "p_opt"]
+    totals = pointwise[names].sum()
+    return [x for x in names if np.isinf(totals[x]) or not mcse[x] <= max(0.5, 0.2 * totals[x])]
 
 
 def waic_doubts(pointwise: pd.DataFrame) -> np.ndarray:

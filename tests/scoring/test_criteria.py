@@ -227,3 +227,16 @@ def test_only_supported_digits_are_printed(normal_model):
 def test_bad_options(normal_model, options, message):
     with pytest.raises(pc.DataError, match=message):
         pc.criteria(conjugate(0, 50), **{"model": normal_model, **options})
+
+
+def test_a_penalty_that_rests_on_a_few_draws_is_called_unreliable():
+    """Between Weibulls of shapes a and b, KL grows as Gamma(1 + b / a)."""
+    with pm.Model() as model:
+        pc.Censored("y", pm.Weibull.dist(pm.LogNormal("shape"), 1), pc.Outcome([0.9], [0.9]))
+    shapes = np.random.default_rng(0).lognormal(0, 0.55, (4, 500))
+    with pytest.warns(pc.CensoredWarning, match="p_d, dic.* are unreliable, and may be infinite"):
+        criteria = pc.criteria(az.from_dict({"posterior": {"shape": shapes}}), model=model)
+    assert criteria.p_d > 1e7
+    assert criteria._doubted() >= {"p_d", "dic", "bpic"} and "looic" not in criteria._doubted()
+    assert max(map(len, repr(criteria).splitlines())) <= 100
+    assert "provisional" in pc.compare({"a": criteria, "b": criteria}, by="dic").verdict
