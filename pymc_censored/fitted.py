@@ -165,6 +165,13 @@ class Fit(Answers):
 
         return reporting.write_fit_report(self, path, title=title, refit=refit)
 
+    def __reduce__(self) -> Any:
+        """For joblib, multiprocessing and `copy`. To keep a fit across releases, use `save`."""
+        from pymc_censored.storage import freeze, used_table
+
+        parts = freeze(self._spec), used_table(self._spec), self._settings, self.idata
+        return _unpickle, parts, {"crosscheck": self.crosscheck}
+
     def __repr__(self) -> str:
         return text_block(summaries.fit_parts(self))
 
@@ -202,3 +209,9 @@ class Fit(Answers):
         terms = [*self._terms, *effects[spread_over(effects, _CHECKED_EFFECTS)]]
         diverging = self.idata["sample_stats"]["diverging"].to_numpy()
         return sampler_problems(self._series(terms), diverging)
+
+
+def _unpickle(frozen: Any, table: pd.DataFrame, settings: Settings, idata: xr.DataTree) -> Fit:
+    from pymc_censored.storage import thaw
+
+    return Fit(thaw(frozen, table), settings, idata)

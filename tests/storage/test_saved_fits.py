@@ -51,6 +51,13 @@ def test_a_loaded_fit_is_the_saved_one(fit, path):
     assert models.results(pc.load(path)) == models.results(fit)
 
 
+def test_fits_and_comparisons_cross_between_processes_by_pickle(fit):
+    comparison = pc.compare({"weibull": fit})
+    again = pickle.loads(pickle.dumps(comparison))
+    assert repr(again) == repr(comparison)
+    assert models.results(again.fits["weibull"]) == models.results(fit)
+
+
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 def test_arviz_opens_the_file(fit, path):
     idata = az.from_netcdf(path)
