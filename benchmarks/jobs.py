@@ -5,6 +5,7 @@ import resource
 import sys
 import time
 import warnings
+from pathlib import Path
 from typing import Any
 
 
@@ -38,14 +39,13 @@ def stock_leukaemia() -> dict[str, Any]:
 
 
 def our_table_1(draws: dict[str, int]) -> dict[str, Any]:
-    from pymc_censored import datasets, paper
+    """As a sweep, which fits two models at a time, as `jags_table_1` does."""
+    from pymc_censored import datasets, paper, sweep
 
-    table, found = datasets.pneumonitis(download=False), {}
-    for model in paper.MODELS:
-        options = {"draws": draws[model], "log_likelihood": False, "progressbar": False}
-        criteria = paper.fit_pneumonitis(model, table, seed=1, **options).criteria(method="jags")
-        found[model] = {"dic": criteria.dic, "ped": criteria.ped, "mcse": criteria.mcse["dic"]}
-    return found
+    candidates = {model: paper.arguments(model) | {"draws": draws[model]} for model in "GFEDCBA"}
+    table = paper.tidy_pneumonitis(datasets.pneumonitis(download=False))
+    found = sweep(candidates, table, method="jags", seed=1, progressbar=False).set_index("model")
+    return found[["dic", "ped"]].assign(mcse=found["dic_mcse"]).to_dict("index")
 
 
 def jags_table_1() -> dict[str, Any]:
@@ -85,9 +85,14 @@ def large_fit(rows: int, groups: int) -> dict[str, Any]:
     }
 
 
+def _peak_bytes() -> int:
+    """On Linux, getrusage would count the memory of the process that started this one."""
+    if sys.platform != "linux":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     result = globals()[sys.argv[1]](*json.loads(sys.argv[2]))
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
-    print(json.dumps(result | {"gigabytes": peak}))
+    print(json.dumps(result | {"gigabytes": _peak_bytes() / 1e9}))

@@ -11,7 +11,7 @@ from benchmarks.measuring import Line, in_new_process, require_agreement, speed_
 from pymc_censored import datasets
 
 #: Draws a chain that bring the Monte Carlo error of DIC to 0.1 for A to F.
-TABLE_1_DRAWS = {"A": 600, "B": 1200, "C": 2800, "D": 2800, "E": 2800, "F": 2800, "G": 1000}
+TABLE_1_DRAWS = {"A": 600, "B": 1200, "C": 2800, "D": 3100, "E": 2800, "F": 2800, "G": 1000}
 MEMORY_LIMIT = 2.0
 
 

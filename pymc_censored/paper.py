@@ -51,12 +51,16 @@ def tidy_pneumonitis(raw: pd.DataFrame) -> pd.DataFrame:
     return raw[list(names)].rename(columns=names).assign(row=range(len(raw)))
 
 
+def arguments(model: str) -> dict[str, Any]:
+    """What `fit` or `sweep` needs for one of the models A to G."""
+    side, link, priors = MODELS[model]
+    outcome = {"formula": f"censored(cases, left=cutoff) ~ {side}", "trials": "patients"}
+    return outcome | {"family": "binomial", "link": link, "priors": priors}
+
+
 def fit_pneumonitis(model: str, raw: pd.DataFrame, **options: Any) -> Fit:
     """One of the models A to G. `options` go to `fit`."""
-    side, link, priors = MODELS[model]
-    formula = f"censored(cases, left=cutoff) ~ {side}"
-    options = {"family": "binomial", "trials": "patients", "link": link, "priors": priors} | options
-    return fit(formula, tidy_pneumonitis(raw), **options)
+    return fit(data=tidy_pneumonitis(raw), **(arguments(model) | options))
 
 
 def fit_leukaemia(**options: Any) -> Fit:

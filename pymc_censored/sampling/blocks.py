@@ -1,7 +1,7 @@
 """A density over many rows as a sum over blocks of rows that fit in the processor's cache."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any
 
@@ -13,7 +13,7 @@ from pymc_censored.kernels.compiling import c_function, source_digest, specialis
 from pymc_censored.kernels.pointers import call_at, floats_at, integers_at
 from pymc_censored.sampling.density import Density, Target
 
-_BLOCK_BYTES = 400_000
+_BLOCK_BYTES = 800_000
 #: Each block evaluates the prior again, so it must hold many rows for each parameter.
 _ROWS_A_PARAMETER = 50
 
@@ -31,14 +31,23 @@ def bind_in_blocks(
     if n_rows <= 2 * size:
         return density.bind({**rows, **rest})
 
-    def block(start: int, stop: int) -> dict[Any, np.ndarray]:
-        return {**rest, **{variable: array[start:stop] for variable, array in rows.items()}}
-
-    parts = [density.bind(block(0, 1) | {weights: np.zeros(1)})]
-    parts += [density.bind(block(start, start + size)) for start in range(0, n_rows, size)]
+    one_row = {variable: array[:1] for variable, array in rows.items()}
+    parts = [density.bind({**rest, **one_row, weights: np.zeros(1)})]
+    for block in zip(*(_split(array, size) for array in rows.values()), strict=True):
+        parts.append(density.bind({**rest, **dict(zip(rows, block, strict=True))}))
     header = [parts[0].code.address, density.size, parts[0].width, len(parts) - 1]
     plan = np.array([*header, *(part.table.ctypes.data for part in parts)], np.int64)
     return Target(_compile_sum(), density.size, 0, plan, parts)
+
+
+def _split(array: np.ndarray, size: int) -> Iterator[np.ndarray]:
+    """Blocks of rows, each held by column. One allocation for all lets NumPy use huge pages."""
+    memory = np.empty(array.shape, array.dtype)
+    for start in range(0, len(array), size):
+        part = array[start : start + size]
+        block = memory[start : start + size].reshape(part.shape[::-1]).T
+        block[:] = part
+        yield block
 
 
 def _sum_of_blocks(point_at: int, out_at: int, plan_at: int) -> None:
