@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 from pymc_censored import paper
-
-EXACT = pd.read_csv(Path(__file__).parents[1] / "reference" / "exact.csv", index_col="model")
+from tests.shared import EXACT
 
 
 @pytest.mark.slow
