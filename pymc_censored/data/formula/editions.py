@@ -14,7 +14,9 @@ from collections.abc import Sequence
 
 from pymc_censored.data.formula.algebra import Expansion, Symbol, expand
 
-FIRST, CURRENT = 1, 2
+FIRST = 1
+SECOND = 2
+CURRENT = 3
 
 
 def expand_as(edition: int, symbols: Sequence[Symbol]) -> Expansion:
