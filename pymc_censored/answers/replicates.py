@@ -12,6 +12,7 @@ from pymc_censored.answers.residuals import copies
 from pymc_censored.answers.series import simulate_series
 from pymc_censored.base.errors import DataError
 from pymc_censored.base.types import Draws, PymcModel
+from pymc_censored.base.whole_numbers import decimal_exponent
 from pymc_censored.inference.summaries import tails
 from pymc_censored.likelihood.kernels.compiling import COMPILE_LOCK
 from pymc_censored.likelihood.support import cut_bounds
@@ -156,7 +157,7 @@ def _bracket(
     with np.errstate(invalid="ignore"):
         after = visit + pace * np.ceil((values - visit) / pace)
     # Visits that should coincide must do so to the last digit, or the estimate sees a gap.
-    digits = 6 - int(np.floor(np.log10(pace.min())))
+    digits = 6 - decimal_exponent(pace.min())
     return np.round(after - pace, digits), np.round(after, digits)
 
 

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
+from pymc_censored.base.whole_numbers import decimal_exponent
+
 WIDTH, _HUGE = 100, 1e7
 
 type Part = str | dict[str, str | list[str]] | pd.DataFrame
@@ -17,7 +19,7 @@ def decimals_for(error: float, most: int = 2) -> int:
     """Enough decimals to show the first digit of an error."""
     if not math.isfinite(error) or error <= 0:
         return most
-    return min(most, max(0, -math.floor(math.log10(error))))
+    return min(most, max(0, -decimal_exponent(error)))
 
 
 def with_error(value: float, error: float, most: int = 2) -> tuple[str, str]:
@@ -40,10 +42,10 @@ def to_precision(value: float, error: float) -> str:
     """A number of any size, cut at the first digit of its error."""
     if not (math.isfinite(value) and math.isfinite(error) and error > 0):
         return f"{value:.4g}"
-    last = math.floor(math.log10(error))
+    last = decimal_exponent(error)
     if -6 <= last <= 6:
         return f"{round(value, -last) + 0.0:.{max(0, -last)}f}"
-    return f"{value:.{max(0, math.floor(math.log10(abs(value) or error)) - last)}e}"
+    return f"{value:.{max(0, decimal_exponent(abs(value) or error) - last)}e}"
 
 
 def text_block(parts: Sequence[Part]) -> str:

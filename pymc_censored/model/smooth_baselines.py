@@ -9,6 +9,7 @@ import numpy as np
 
 from pymc_censored.base.errors import DataError
 from pymc_censored.base.types import Floats, Numeric, Plain
+from pymc_censored.base.whole_numbers import whole_part
 from pymc_censored.data.formula import Rows
 from pymc_censored.likelihood.families.spline_aft import SplineError
 from pymc_censored.likelihood.families.spline_ph import SplineHazard
@@ -107,7 +108,9 @@ def smooth_hazard(rows: Rows, values: Floats, knots: Numeric, user: UserPriors) 
     first = max(float(rows.outcome.truncate_lower[rows.weights > 0].min()), 0.0)
     first = first if first < last else 0.0
     if knots is None:
-        knots = int(np.clip(1.5 * np.cbrt(weights.sum()), _FEWEST_KNOTS, _MOST_DEFAULT_KNOTS))
+        knots = int(
+            np.clip(whole_part(1.5 * np.cbrt(weights.sum())), _FEWEST_KNOTS, _MOST_DEFAULT_KNOTS)
+        )
     if isinstance(knots, int | np.integer) and 1 <= knots <= MOST_KNOTS:
         # Hazards change fastest among the first events, and the last ones are far apart.
         shares = np.sin(np.pi / 2 * np.arange(1, knots + 1) / (knots + 1)) ** 2

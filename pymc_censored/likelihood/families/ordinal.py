@@ -10,6 +10,7 @@ from pymc_censored.likelihood.families.logistic import Logistic
 from pymc_censored.likelihood.families.normal import Normal
 from pymc_censored.likelihood.laws.backend import namespace, pick
 from pymc_censored.likelihood.laws.base import Law, Parameters, Statistics
+from pymc_censored.likelihood.laws.search import STEP_SLACK
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Ordinal(Law):
     def inverse(self, log_cdf: Numeric, log_sf: Numeric, parameters: Parameters) -> np.ndarray:
         eta, *cuts = parameters
         latent = self.latent.inverse(log_cdf, log_sf, (eta, 1.0))
+        latent = latent - STEP_SLACK * (1 + np.abs(eta))
         return np.sum([latent > cut for cut in np.broadcast_arrays(*cuts)], axis=0, dtype=float)
 
     def mean(self, parameters: Parameters) -> np.ndarray:

@@ -27,6 +27,9 @@ type _Reached = Callable[[np.ndarray, RowIndex], np.ndarray]
 
 # SciPy's inverses take a probability, not its logarithm, and lose digits far out.
 _FAR_TAIL = -25.0
+#: A count's CDF reaches a target that it misses by no more than this share of its logarithm.
+#: Otherwise rounding would choose between two counts when the target is the top of a step.
+STEP_SLACK = 1e-12
 
 
 def invert(
@@ -43,6 +46,8 @@ def invert(
     log_cdf, log_sf, *flat = (array.ravel() for array in arrays)
     from_below, undefined = log_cdf < log_sf, np.isnan(log_cdf)
     lowest, highest = law.support
+    if law.discrete:
+        log_cdf, log_sf = log_cdf * (1 + STEP_SLACK), log_sf * (1 - STEP_SLACK)
 
     def reached(y: np.ndarray, at: RowIndex) -> np.ndarray:
         below = from_below[at]

@@ -69,9 +69,13 @@ def _edges(central: Timeline, start: Floats, stop: Floats) -> Floats:
     if not (wide := (span > MOST_CELLS)[..., None]).any():
         return edges
     low, high = (central.cumulative_hazard(x)[..., None] for x in (start, stop - 1))
+    reaches_last = high < low + _EXHAUSTED
     low, high = np.cbrt(low), np.cbrt(np.fmin(high, low + _EXHAUSTED))
     hazard = (low + (high - low) * np.maximum(np.linspace(0, 1, MOST_CELLS - 1), 0.01)) ** 3
     times = central.time_of(np.where(wide & (hazard > 0), hazard, 1))
+    # The last value has a cell of its own, since at the end of the support its hazard is infinite.
+    # Its place is known, and the inverse would find it or its neighbour as rounding fell.
+    times[..., -1:] = np.where(reaches_last, stop[..., None] - 1, times[..., -1:])
     # Where the likely values are few, each has a cell, although the range is wide.
     few = times[..., -1:] - times[..., :1] < MOST_CELLS - 2
     times = np.where(few, times[..., :1] + steps[:-2], np.maximum.accumulate(times, -1))
