@@ -13,7 +13,7 @@ from pymc_censored.data.reading.columns import type_columns
 from pymc_censored.data.reading.encoding import decode
 from pymc_censored.data.reading.layout import assemble
 from pymc_censored.data.reading.options import Options
-from pymc_censored.data.reading.rows import Row, is_value
+from pymc_censored.data.reading.raw_cells import Row, is_value
 
 _SPELT = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _DECLARED = re.compile(rb'"?sep=([ -~\t])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from pymc_censored.base.errors import name_rows, warn
 from pymc_censored.data.formula.numerals import is_gap
 from pymc_censored.data.reading.header import Shape
-from pymc_censored.data.reading.rows import (
+from pymc_censored.data.reading.raw_cells import (
     Cells,
     Row,
     cell_at,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from pymc_censored.base.errors import DataError, listing, name_rows, warn
 from pymc_censored.data.formula.numerals import is_gap
-from pymc_censored.data.reading.rows import (
+from pymc_censored.data.reading.raw_cells import (
     HEAD_ROWS,
     Cells,
     Row,

@@ -14,7 +14,7 @@ from pymc_censored.data.reading.columns import clean_text
 from pymc_censored.data.reading.footer import without_footer
 from pymc_censored.data.reading.header import Shape, below_descriptions, find_header, read_head
 from pymc_censored.data.reading.options import Options
-from pymc_censored.data.reading.rows import Cell, Cells, Row, check_size, filled, is_word
+from pymc_censored.data.reading.raw_cells import Cell, Cells, Row, check_size, filled, is_word
 from pymc_censored.data.reading.totals import without_totals
 
 _CHUNK_ROWS = 500

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from pymc_censored.base import limits
 from pymc_censored.base.errors import DataError
 from pymc_censored.data.reading.number_formats import as_displayed
-from pymc_censored.data.reading.rows import Cell
+from pymc_censored.data.reading.raw_cells import Cell
 from pymc_censored.data.reading.workbook import Sheet, too_large
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ import pyarrow
 from pymc_censored.base.errors import DataError
 from pymc_censored.data.reading.columns import clean_text, tidy_text_columns
 from pymc_censored.data.reading.options import Options
-from pymc_censored.data.reading.rows import check_size
+from pymc_censored.data.reading.raw_cells import check_size
 
 
 def read_parquet(content: bytes, name: str, options: Options, notes: list[str]) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from pymc_censored.base import limits
 from pymc_censored.base.errors import warn
 from pymc_censored.data.formula.dates import looks_like_date
 from pymc_censored.data.formula.values import RATIO, looks_numeric
-from pymc_censored.data.reading.rows import HEAD_ROWS, filled, has_values, is_value, text_of
+from pymc_censored.data.reading.raw_cells import HEAD_ROWS, filled, has_values, is_value, text_of
 
 # In a tie the earlier wins: commas turn up within cells far more often than tabs do.
 NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}

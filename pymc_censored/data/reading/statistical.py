@@ -12,7 +12,7 @@ from pymc_censored.data.formula.numerals import tidy
 from pymc_censored.data.formula.words import says_censored
 from pymc_censored.data.reading.columns import clean_text, tidy_text_columns
 from pymc_censored.data.reading.options import Options
-from pymc_censored.data.reading.rows import check_size
+from pymc_censored.data.reading.raw_cells import check_size
 
 type _Code = float | str
 

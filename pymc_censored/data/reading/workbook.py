@@ -15,7 +15,7 @@ from pymc_censored.data.formula.frames import fold
 from pymc_censored.data.reading.columns import type_columns
 from pymc_censored.data.reading.layout import assemble
 from pymc_censored.data.reading.options import Options
-from pymc_censored.data.reading.rows import HEAD_ROWS, Cell, Row, has_values
+from pymc_censored.data.reading.raw_cells import HEAD_ROWS, Cell, Row, has_values
 
 _SHEET_ROWS = 1_048_576
 

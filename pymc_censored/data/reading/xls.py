@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from pymc_censored.data.reading.number_formats import as_shown, text_as_shown
-from pymc_censored.data.reading.rows import Cell
+from pymc_censored.data.reading.raw_cells import Cell
 from pymc_censored.data.reading.workbook import Sheet
 
 

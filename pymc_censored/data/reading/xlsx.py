@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from pymc_censored.base.errors import DataError, warn
 from pymc_censored.data.reading.number_formats import as_shown, could_show_limit, text_as_shown
-from pymc_censored.data.reading.rows import Cell
+from pymc_censored.data.reading.raw_cells import Cell
 from pymc_censored.data.reading.workbook import Sheet
 
 if TYPE_CHECKING:
