@@ -144,6 +144,39 @@ def results():
     )
 
 
+def survival_results():
+    table, at = pc.datasets.aml(), 20
+    fit = pc.fit(FORMULA, table, family="weibull_ph", **SHORT)
+    table["cause"] = table["status"] * (1 + table.index % 2)
+    risks = pc.competing("Surv(time, cause) ~ x", table, family="exponential", censored=0, **SHORT)
+    doubts = fit.sensitivity(delta=[-1, 0], window=12, progressbar=False)
+    objects = {
+        "Concordance": fit.concordance(table),
+        "Brier": fit.brier(table, at=at),
+        "Calibration": fit.calibration(table, at=at, groups=2),
+        "Proportionality": fit.proportional_hazards(),
+        "Sensitivity": doubts,
+        "PriorSensitivity": fit.prior_sensitivity(),
+        "Criteria, with evidence": fit.criteria(evidence=True),
+        "MultiState": risks,
+    }
+    tables = {
+        "Fit.at_risk": fit.at_risk(at=[at]),
+        "Sensitivity.predict": doubts.predict(table.head(1), kind="survival", at=at),
+        "MultiState.summary": risks.summary(),
+        "MultiState.predict": risks.predict(table.head(1), at=at),
+        "MultiState.contrast": risks.contrast("x", at=at),
+        "MultiState.aalen_johansen": risks.aalen_johansen(at=at),
+    }
+    found = {name: attributes(value) for name, value in objects.items()}
+    return found | {name: _shape(value) for name, value in tables.items()}
+
+
+def jags_score():
+    code = "model { for (i in 1:3) { y[i] ~ dnorm(mu, 1) }  mu ~ dnorm(0, 1) }"
+    return attributes(jags_reference.score(code, {"y": [1.0, 2, 3]}, iterations=200, seed=1))
+
+
 def jags_results():
     lengths = jags_reference.Lengths(adapt=50, burn_in=50, iterations=100)
     run = jags_reference.run_paper_model("leukaemia_model_2", lengths=lengths)
@@ -221,4 +254,15 @@ def command_results():
         }
 
 
-PARTS = {part.__name__: part for part in (names, results, jags_results, commands, command_results)}
+PARTS = {
+    part.__name__: part
+    for part in (
+        names,
+        results,
+        survival_results,
+        jags_results,
+        jags_score,
+        commands,
+        command_results,
+    )
+}

@@ -1,9 +1,11 @@
 """Record what this version promises, on releasing it: ``python -m tests.promises.record``.
 
+The folder is named for the version, unless another name is given.
 A file that exists is never written again. To add a case, run this with that release's code.
 """
 
 import json
+import sys
 import warnings
 from contextlib import chdir
 from functools import partial
@@ -27,6 +29,11 @@ def record(folder):
         if not (file := folder / "fits" / f"{name}.nc").exists():
             fit().save(file)
         write_once(file.with_suffix(".json"), partial(saved.answers, pc.load(file), to_record=True))
+    (folder / "states").mkdir(exist_ok=True)
+    for name, fit in saved.STATES.items():
+        if not (file := folder / "states" / f"{name}.nc").exists():
+            fit().save(file)
+        write_once(file.with_suffix(".json"), partial(saved.answers_of_states, pc.load(file)))
     # The table names each saved fit, so its folder must be a relative path.
     with chdir(folder):
         write_once(Path("sweep.json"), lambda: saved.columns(saved.sweep("sweep", seed=1)))
@@ -34,4 +41,4 @@ def record(folder):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pc.CensoredWarning)
-    record(RELEASES / pc.__version__)
+    record(RELEASES / (sys.argv[1:] or [pc.__version__])[0])

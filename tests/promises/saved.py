@@ -2,12 +2,15 @@
 
 import html
 import re
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 import jags_reference
 import pymc_censored as pc
+from tests.catalogue import tables
+from tests.catalogue.models import MODELS
 from tests.output.storage import models
 
 SHORT = models.SHORT | {"log_likelihood": False}
@@ -63,7 +66,42 @@ def crosschecked():
     return fit
 
 
+def _from_the_catalogue(name, **changed_columns):
+    model = MODELS[name]
+    table = model.table().assign(**changed_columns)
+    return pc.fit(model.formula, table, **model.options, **SHORT)
+
+
+def _far_from_0(name):
+    """Where the origin of a covariate or the unit of time decided a release's default priors."""
+    return _from_the_catalogue(name, x=lambda t: t["x"] + 20, time=lambda t: t["time"] * 30)
+
+
+def competing():
+    options = {"family": "weibull_ph", "censored": "alive", **SHORT}
+    return pc.competing("Surv(time, cause) ~ x", tables.study(), **options)
+
+
+ENROLLED = (
+    "spline_ph",
+    "spline_aft",
+    "dilution",
+    "rounded",
+    "smooth_by",
+    "strata_spline",
+    "time_varying",
+    "series",
+    "field",
+    "areas",
+    "subjects",
+    "covariate",
+    "labels",
+)
+FAR_FROM_0 = ("product", "levels", "slopes", "strata", "shape_formula")
+
 FITS = {
+    **{name: partial(_from_the_catalogue, name) for name in ENROLLED},
+    **{f"{name}_far_from_0": partial(_far_from_0, name) for name in FAR_FROM_0},
     "plain": models.plain,
     "rich": models.rich,
     "stepped": models.stepped,
@@ -79,6 +117,7 @@ FITS = {
     "counts": _fit("cases ~ poly(x, 2) + offset(log(people))", family="negative_binomial"),
     "trials": _fit("cases ~ x", family="binomial", trials="people", link="cloglog"),
 }
+STATES = {"competing": competing}
 
 
 def sweep(folder, **options):
@@ -131,3 +170,12 @@ def answers(fit, *, to_record=False):
     if fit.crosscheck is not None:
         found["crosscheck"] = {"passed": fit.crosscheck.passed, **columns(fit.crosscheck.table)}
     return found
+
+
+def answers_of_states(model):
+    ends = ["mean", "lower", "upper"]
+    return {
+        "summary": columns(model.summary()[ends]),
+        "probability": columns(model.predict({"x": [0.5]}, at=[2, 5])[ends]),
+        "waic": model.criteria().waic,
+    }

@@ -13,13 +13,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::pymc_censored.CensoredWarning")
 
 @pytest.mark.parametrize("part", PARTS)
 def test_nothing_released_is_removed_or_changed(part):
-    if part == "jags_results":
+    if part.startswith("jags"):
         pytest.importorskip("pyjags")
     found = json.loads(json.dumps(PARTS[part]()))
     records = sorted(RELEASES.glob("*/interface.json"))
     assert records
     for record in records:
-        promised = json.loads(record.read_text(encoding="utf-8"))[part]
+        promised = json.loads(record.read_text(encoding="utf-8")).get(part, {})
         assert list(breaches(promised, found, record.parent.name)) == []
 
 

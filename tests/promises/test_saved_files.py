@@ -40,6 +40,13 @@ def test_a_saved_fit_gives_the_answers_that_it_gave(file, tmp_path):
     pd.testing.assert_frame_equal(pc.load(tmp_path / "again.nc").summary(), fit.summary())
 
 
+@pytest.mark.parametrize(
+    "file", sorted(RELEASES.glob("*/states/*.nc")), ids=lambda x: f"{x.parts[-3]}-{x.stem}"
+)
+def test_a_saved_model_of_states_gives_the_answers_that_it_gave(file):
+    assert_kept(saved.answers_of_states(pc.load(file)), file.with_suffix(".json"))
+
+
 class NoWorkers(Executor):
     def submit(self, *_, **__):
         raise InterruptedError("The sweep began a fit.")
