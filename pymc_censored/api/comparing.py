@@ -101,7 +101,9 @@ def compare(
     by = by or ("looic" if folds is None else "cv")
     if by not in RANKINGS:
         raise DataError(f"Models cannot be ranked by {by!r}. {suggest(by, RANKINGS)}")
+    fitted = (posterior_of(entry) for entry in fits.values() if isinstance(entry, Fit))
     options = Options(
+        rows=next((posterior.spec.rows.data.index for posterior in fitted), None),
         method=method,
         refit=refit,
         folds=folds,

@@ -69,6 +69,7 @@ def criteria(
         evidence=evidence,
         executor=executor,
         progressbar=progressbar,
+        rows=posterior_of(idata).spec.rows.data.index if isinstance(idata, Fit) else None,
     )
     if isinstance(idata, Fit):
         return warn_if_unreliable(criteria_of(posterior_of(idata), options))

@@ -140,6 +140,7 @@ class Fit(Answers, SensitivityChecks):
             evidence=evidence,
             executor=executor,
             progressbar=progressbar,
+            rows=self._posterior.spec.rows.data.index,
         )
         return warn_if_unreliable(criteria_of(self._posterior, options))
 

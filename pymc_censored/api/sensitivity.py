@@ -55,7 +55,12 @@ class Sensitivity(Analysis):
         if np.ndim(delta):
             raise DataError("Criteria are for one delta at a time, as in .criteria(1).")
         options = Options(
-            refit=refit, folds=folds, unit=unit, executor=executor, progressbar=progressbar
+            refit=refit,
+            folds=folds,
+            unit=unit,
+            executor=executor,
+            progressbar=progressbar,
+            rows=self.cuts.index,
         )
         posterior = self._scenarios.sampled(max(read_deltas(delta), key=abs))
         return warn_if_unreliable(criteria_of(posterior, options))

@@ -9,8 +9,8 @@ from typing import cast
 import pandas as pd
 
 from pymc_censored.base.errors import DataError, listing, suggest
-from pymc_censored.data.formula.factors import places_among
 from pymc_censored.data.formula.frames import distinct, find_column, label, match_column, rows_at
+from pymc_censored.data.formula.matching import places_among
 from pymc_censored.data.reading import read_table
 from pymc_censored.likelihood.families import get_family
 from pymc_censored.likelihood.families.base import Family

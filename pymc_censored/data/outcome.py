@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_censored.base.alignment import aligned
 from pymc_censored.base.errors import DataError, count, name_rows
 from pymc_censored.base.types import Integers, Tensor
 
@@ -24,7 +25,7 @@ class Outcome:
         Inclusive bounds, also for counts. Equal bounds are an exact value. NaN, None and
         infinity are open ends. A bound may be held in ``pm.Data``. It may depend on the model's
         random variables, as long as the same rows stay exact, and the same ends open, whatever
-        their values.
+        their values. Series are paired by their index, in the order of the first.
     truncate : (lower, upper), optional
         The inclusive range outside which a row would not be in the data at all.
 
@@ -46,6 +47,7 @@ class Outcome:
         if not isinstance(truncate, tuple | list) or len(truncate) != 2:
             raise DataError("truncate must be a pair (lower, upper); use None for an open end.")
         given = dict(zip(_ENDS, (lower, upper, *truncate), strict=True))
+        self._index, given = _paired(given)
         self._symbolic = {name: end for name, end in given.items() if _is_symbolic(end)}
         ends = _as_rows(given | _draw_together(self._symbolic))
         self.lower, self.upper, self.truncate_lower, self.truncate_upper = ends
@@ -111,6 +113,11 @@ def symbolic_ends(outcome: Outcome) -> dict[str, Tensor]:
     return outcome._symbolic
 
 
+def index_of(outcome: Outcome) -> pd.Index | None:
+    """The rows' labels, if an end was given as a Series."""
+    return outcome._index
+
+
 def has_random_ends(outcome: Outcome) -> bool:
     """Whether an end depends on a random variable, and not merely on ``pm.Data``."""
     if not outcome._symbolic:
@@ -118,6 +125,20 @@ def has_random_ends(outcome: Outcome) -> bool:
     from pymc.pytensorf import rvs_in_graph
 
     return bool(rvs_in_graph(list(outcome._symbolic.values())))
+
+
+def _paired(given: dict[str, Any]) -> tuple[pd.Index | None, dict[str, Any]]:
+    """The index of the first Series, and the ends with every other Series in its order."""
+    series = {name: end for name, end in given.items() if isinstance(end, pd.Series)}
+    if not series:
+        return None, given
+    first = next(iter(series))
+    index = series[first].index
+    return index, given | {
+        name: aligned(end, index, repr(name), owner=repr(first), or_by_position=True)
+        for name, end in series.items()
+        if len(end) == len(index)
+    }
 
 
 def _is_symbolic(end: Any) -> bool:

@@ -12,6 +12,7 @@ from pymc_censored.base.types import Draws, Floats, Numeric, RowIndex, Table
 from pymc_censored.data.formula import Design, Rows, read_rows
 from pymc_censored.data.formula.editions import CURRENT
 from pymc_censored.data.formula.neighbours import check_areas
+from pymc_censored.data.formula.spellings import check_spellings
 from pymc_censored.likelihood.drawn import Drawn
 from pymc_censored.likelihood.families import get_family
 from pymc_censored.likelihood.families.base import Family, Link, Parameter, Reach
@@ -238,6 +239,7 @@ def read(request: Request, data: Table, edition: int = CURRENT) -> tuple[Rows, L
     notes = check_series(rows, family, apart_from_series(request, family))
     notes += check_subjects(rows, family, cured=has_cure(request))
     rows = check_areas(replace(rows, notes=(*rows.notes, *notes)), request.borders)
+    rows = check_spellings(rows)
     # Integrating group effects out takes about 15 likelihoods a row.
     if len(rows.weights) * (15 if rows.designs[""].groups else 1) <= _FEW_ROWS:
         law = law.uncompiled()
@@ -274,7 +276,7 @@ def specify(
         reach=reach,
         weights=rows.weights,
         user=user,
-        neighbours=request.borders,
+        neighbours=request.borders and request.borders.read_by(edition),
     )
     covariates, others, priors = [], {}, dict[str, Prior]()
     for name, own in families_of(request.covariates, data).items():

@@ -18,8 +18,8 @@ from pymc_censored.answers.questions import ask
 from pymc_censored.answers.series import kind_of_cases
 from pymc_censored.base.errors import DataError, listing, suggest
 from pymc_censored.base.types import Floats, Table
-from pymc_censored.data.formula.factors import places_among
 from pymc_censored.data.formula.frames import as_frame, find_column, is_numeric, label, match_column
+from pymc_censored.data.formula.matching import places_among
 from pymc_censored.inference.posterior import Fitted, Posterior, posterior_of
 from pymc_censored.model.predictor import Predictor
 from pymc_censored.model.spec import Spec

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pymc_censored.base.errors import DataError, count, name_rows, suggest
+from pymc_censored.base.errors import DataError, count, name_rows, suggest, warn
 from pymc_censored.base.execution import run_tasks
+from pymc_censored.data.formula.matching import spelt_alike, split_labels
 from pymc_censored.scoring import estimators
 from pymc_censored.scoring.estimators import mcse_of_mean
 from pymc_censored.scoring.options import Folds, Options
@@ -153,7 +154,10 @@ def assign_folds(subject: Subject, folds: Folds) -> list[tuple[np.ndarray, np.nd
         name, folds = folds, subject.data[folds]
     if np.asarray(folds, object).shape != weights.shape:
         raise DataError(f"folds must be a number, a column, or {len(weights):,} labels, one a row.")
-    codes = pd.factorize(pd.Series(folds))[0]
+    column = spelt_alike(pd.Series(folds))
+    for doubt in split_labels(name, column):
+        warn(doubt)
+    codes = pd.factorize(column)[0]
     if (codes < 0).any():
         rows_named = name_rows(subject.observed.labels[codes < 0])
         raise DataError(f"{name!r} is missing in {rows_named}. Give every row a fold.")

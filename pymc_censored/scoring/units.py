@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from pymc_censored.base.cores import in_threads
-from pymc_censored.base.errors import DataError, listing, name_rows, suggest
+from pymc_censored.base.errors import DataError, listing, name_rows, suggest, warn
 from pymc_censored.base.types import Floats, Integers
 from pymc_censored.data.formula.frames import is_missing
+from pymc_censored.data.formula.matching import spelt_alike, split_labels
 from pymc_censored.inference.target import whole_groups
 from pymc_censored.model.terms.groups import Group
 from pymc_censored.scoring import estimators
@@ -152,6 +153,9 @@ def read_units(subject: Subject, unit: Labels, name: str) -> Units:
             f"{name!r} is missing in {name_rows(observed.labels[gaps])}, so those rows belong to "
             "no unit. Give each its unit, or a label of its own if it shares none."
         )
+    for doubt in split_labels(name, column) if name != subject.id else ():
+        warn(doubt)
+    column = spelt_alike(column)
     if subject.id and subject.data is not None:
         kept = ~is_missing(column)
         kinds = (

@@ -80,7 +80,7 @@ def test_islands_and_areas_without_rows_are_named():
     assert not spec.rows.warnings
 
 
-@pytest.mark.parametrize(("ours", "theirs"), [("Cambrigde", "Cambridge"), ("1001", "01001")])
+@pytest.mark.parametrize(("ours", "theirs"), [("Cambrigde", "Cambridge"), ("E1001", "E01001")])
 def test_a_likely_misspelling_warns_until_it_is_mended_or_meant(ours, theirs):
     def warnings(*pairs):
         table = LETTERS.replace({"D": ours})

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_censored.answers.questions import is_ordinal
+from pymc_censored.base.alignment import aligned
 from pymc_censored.base.errors import DataError, count, name_rows, suggest
 from pymc_censored.base.types import Floats, Mask
 from pymc_censored.data.formula import Rows
@@ -137,13 +138,7 @@ def _by_row(table: Rows, name: str, given: ByRow) -> pd.Series:
                 "saved fit keeps only the columns that it uses; for another, give one value a row."
             )
         return frame[column]
-    if isinstance(given, pd.Series) and not given.index.equals(frame.index):
-        if given.index.is_unique and frame.index.isin(given.index).all():
-            return given.reindex(frame.index)
-        raise DataError(
-            f"{name}= has other row labels than the fitted table. Take it from that table, or "
-            "give its values alone, with .to_numpy()."
-        )
+    given = aligned(given, frame.index, f"{name}=", owner="the fitted table")
     if np.shape(given) != (len(frame),):
         raise DataError(f"{name}= must be a column, or {len(frame):,} values, one a fitted row.")
     return pd.Series(np.asarray(given), frame.index)

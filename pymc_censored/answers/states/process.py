@@ -24,6 +24,7 @@ from pymc_censored.answers.states.transitions import (
 )
 from pymc_censored.base.errors import DataError, listing, suggest
 from pymc_censored.base.types import Floats
+from pymc_censored.data.formula.matching import place_of
 from pymc_censored.inference.posterior import Posterior
 
 
@@ -108,9 +109,11 @@ class Process:
     def find(self, state: State | None) -> State:
         """A state to start from."""
         sources = [x for x in self.states if self.ways_out(x)]
-        if state is not None and state not in sources:
+        if state is None:
+            return self.start
+        if (place := place_of(state, sources)) is None:
             raise DataError(f"No transition leaves {state!r}. {suggest(state, sources)}")
-        return self.start if state is None else state
+        return sources[place]
 
     def trimmed(self) -> "Process":
         """With only the columns that some transition reads."""

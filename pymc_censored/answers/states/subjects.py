@@ -8,12 +8,26 @@ import pandas as pd
 from pymc_censored.answers.states.transitions import Transition
 from pymc_censored.base.errors import DataError, suggest
 from pymc_censored.data.formula.frames import is_missing, match_column, rows_at
+from pymc_censored.data.formula.matching import respelt
 
 REMEDY = "Name the column of subjects, which every table needs: pc.multistate(fits, id='patient')."
 
 
 def with_subjects(transitions: Sequence[Transition], column: str | None) -> list[Transition]:
     """From `column`, the fits' own ``id`` or the index. They stay unknown if none is clear."""
+    found, known = [], pd.Index([], dtype=object)
+    for own in _as_given(transitions, column):
+        if own.subjects is not None:
+            # One table may hold as numbers the ids that another holds as text.
+            subjects = respelt(own.subjects, known).rename(own.subjects.name)
+            known = known.append(subjects.astype(object)).unique()
+            found.append(replace(own, subjects=subjects))
+        else:
+            found.append(own)
+    return found
+
+
+def _as_given(transitions: Sequence[Transition], column: str | None) -> list[Transition]:
     if column is not None:
         if not isinstance(column, str):
             raise DataError("id must be the name of a column that every transition's table has.")

@@ -15,6 +15,7 @@ from pymc_censored.base.errors import DataError, count, warn
 from pymc_censored.base.execution import run_tasks
 from pymc_censored.base.types import Draws, Floats, Integers, Table
 from pymc_censored.data.formula.frames import find_column
+from pymc_censored.data.formula.matching import spelt_alike, split_labels
 from pymc_censored.inference.diagnostics import is_doubtful
 from pymc_censored.inference.importance import good_k, raw_log_weights, smoothed_log_weights
 from pymc_censored.inference.posterior import Posterior
@@ -172,7 +173,9 @@ def _assign(fitted: FollowUp, folds: int | str) -> list[Floats]:
     if isinstance(folds, str):
         frame = fitted.spec.rows.data
         name = find_column(folds, frame.columns)
-        codes = pd.factorize(frame[name])[0]
+        for doubt in split_labels(name, frame[name]):
+            warn(doubt)
+        codes = pd.factorize(spelt_alike(frame[name]))[0]
         parted = (codes < 0) | (codes != fitted.by_subject(codes)[subjects])
         if (parted := parted & (weights > 0)).any():
             raise DataError(

@@ -1,5 +1,6 @@
 """A right-hand side as matrices, which can be made again for new rows."""
 
+import ast
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
@@ -12,8 +13,9 @@ from pymc_censored.data.formula.calls import Call, read_call
 from pymc_censored.data.formula.coding import Coding, learn_coding
 from pymc_censored.data.formula.evaluation import Evaluator, Learnt
 from pymc_censored.data.formula.expressions import arguments, columns_of, function_of, name_of
-from pymc_censored.data.formula.factors import finite_numbers, places_among, refuse_missing
+from pymc_censored.data.formula.factors import finite_numbers, refuse_missing
 from pymc_censored.data.formula.frames import as_frame, distinct, find_column, label, match_column
+from pymc_censored.data.formula.matching import find_groups
 from pymc_censored.data.formula.rank import check_rank
 from pymc_censored.data.formula.terms import GroupTerm, Side, Term, term_name
 
@@ -89,6 +91,14 @@ class Design:
         return self._recipe.build(Evaluator(frame, learnt=self._recipe.learnt))
 
     @property
+    def labels(self) -> dict[str, tuple[str, ...]]:
+        """The fitted labels of each factor, and of each column of groups."""
+        found = {name: factor.levels for name, factor in self._recipe.coding.factors.items()}
+        for grouping in self._recipe.groupings:
+            found |= zip(map(name_of, grouping.term.factor), grouping.spellings, strict=True)
+        return found
+
+    @property
     def side(self) -> Side:
         return self._recipe.side
 
@@ -137,6 +147,8 @@ class _Grouping:
     term: GroupTerm
     coding: Coding
     levels: tuple[str, ...]
+    #: For each column that names the groups, its labels in the fitted rows.
+    spellings: tuple[tuple[str, ...], ...]
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -155,12 +167,10 @@ class _Grouping:
         ]
 
     def _codes(self, table: Evaluator) -> Integers:
-        codes, labels = _combinations(self.term.factor, table)
-        places = places_among(labels, self.levels)
-        if table.weights is not None:
-            # Among the fitted rows, labels that differ only in case are different levels.
-            known = set(self.levels)
-            places[[text not in known for text in labels]] = -1
+        is_new = table.weights is None
+        codes, labels = _combinations(self.term.factor, table, self.spellings if is_new else ())
+        known = {level: place for place, level in enumerate(self.levels)}
+        places = np.array([known.get(text, -1) for text in labels], np.int64)
         unseen = places < 0
         places[unseen] = -1 - np.arange(unseen.sum())
         return places[codes]
@@ -205,6 +215,7 @@ def learn_design(
             term,
             learn_coding(term.effects, table, weights),
             _levels(term.factor, table, with_levels),
+            tuple(tuple(_labels(node, table)[1]) for node in term.factor),
         )
         for term in side.groups
     )
@@ -236,19 +247,33 @@ def _levels(factor: Term, table: Evaluator, rows: Mask) -> tuple[str, ...]:
     return tuple(text for text, kept in zip(labels, occurs, strict=True) if kept)
 
 
-def _combinations(factor: Term, table: Evaluator) -> tuple[Integers, list[str]]:
-    """Each row's place among the combinations of labels that occur. A missing label is ''."""
+def _labels(node: ast.expr, table: Evaluator) -> tuple[Integers, list[str]]:
+    """Each row's place among the labels of one column of groups, or -1 if it has none."""
+    if function_of(node) == "C":
+        node = arguments(node, ["x"])["x"]
+    if not all(name in table.frame for name in columns_of(node)):
+        return np.full(len(table.frame), -1), []
+    codes, values = distinct(table.cells(node))
+    if table.weights is not None:
+        refuse_missing(node, codes < 0, table)
+    return codes, [label(value) for value in values]
+
+
+def _combinations(
+    factor: Term, table: Evaluator, spellings: tuple[tuple[str, ...], ...] = ()
+) -> tuple[Integers, list[str]]:
+    """Each row's place among the combinations of labels that occur. A missing label is ''.
+
+    The labels of new rows take the fitted `spellings`, column by column.
+    """
     codes, labels = np.zeros(len(table.frame), np.int64), [""]
     for position, node in enumerate(factor):
-        if function_of(node) == "C":
-            node = arguments(node, ["x"])["x"]
-        if all(name in table.frame for name in columns_of(node)):
-            own, values = distinct(table.cells(node))
-        else:
-            own, values = np.full(len(codes), -1), []
-        if table.weights is not None:
-            refuse_missing(node, own < 0, table)
-        texts = ["", *map(label, values)]
+        own, texts = _labels(node, table)
+        if spellings:
+            known = spellings[position]
+            places = find_groups(name_of(node), texts, known)
+            texts = [text if k < 0 else known[k] for text, k in zip(texts, places, strict=True)]
+        texts = ["", *texts]
         if len(factor) > 1:
             # Quotes keep ("a:b", "c") apart from ("a", "b:c").
             texts = [repr(text) if ":" in text else text for text in texts]

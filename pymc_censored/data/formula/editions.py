@@ -8,6 +8,9 @@ draws belong to those rows and terms. Edition 1 differs from the current one in 
 - the outcome may be its own term;
 - rows of weight 0 add levels to groups and to an ordinal outcome;
 - a flag has no remark codes, and a label such as '[Not Available]' is an ordinary one.
+
+Editions 1 and 2 also differ from the current one in that the area '001' of a table is not the area
+1 of its neighbours.
 """
 
 from collections.abc import Sequence

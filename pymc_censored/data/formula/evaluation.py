@@ -19,7 +19,8 @@ from pymc_censored.data.formula.expressions import (
     literal,
     name_of,
 )
-from pymc_censored.data.formula.frames import distinct, fold, is_missing, is_numeric, label, rows_at
+from pymc_censored.data.formula.frames import distinct, is_missing, is_numeric, label, rows_at
+from pymc_censored.data.formula.matching import matching_labels
 from pymc_censored.data.formula.values import read_numbers
 
 _OPERATORS: dict[type, np.ufunc] = {
@@ -185,8 +186,10 @@ class Evaluator:
         labels = [label(value) for value in found]
         hits = np.zeros(len(labels) + 1)
         hits[-1] = if_empty
-        for text in map(label, wanted):
-            places = matching_labels(text, labels)
+        for value in wanted:
+            # As text on both sides, '1.1' and '1.10' are two labels.
+            text, all_text = label(value), all(isinstance(x, str) for x in (value, *found))
+            places = matching_labels(text, labels, across_types=not all_text)
             hits[places] = 1
             if not places and self.weights is not None and len(labels) > 1:
                 raise DataError(f"{name_of(node)!r} is never {text!r}. {suggest(text, labels)}")
@@ -225,10 +228,3 @@ class Evaluator:
             self.learnt.day_first[name] = days.day_first
         self.notes += filter(None, [days.note])
         return days.values
-
-
-def matching_labels(text: str, labels: list[str]) -> list[int]:
-    """Where `text` is among the labels: as spelt, or else forgiving case and stray spaces."""
-    if text in labels:
-        return [labels.index(text)]
-    return [place for place, known in enumerate(labels) if fold(known) == fold(text)]

@@ -10,9 +10,10 @@ import pandas as pd
 from pymc_censored.base import limits
 from pymc_censored.base.errors import DataError, count, listing, suggest
 from pymc_censored.data.formula.bases import Basis, basis_variable, learn_basis
-from pymc_censored.data.formula.evaluation import Evaluator, matching_labels
+from pymc_censored.data.formula.evaluation import Evaluator
 from pymc_censored.data.formula.expressions import BASES, arguments, function_of, literal, name_of
 from pymc_censored.data.formula.frames import distinct, fold, is_missing, label, rows_at
+from pymc_censored.data.formula.matching import matching_labels, places_among
 from pymc_censored.data.formula.numerals import MISSING_WORDS, tidy
 from pymc_censored.data.formula.values import how_to_model, looks_numeric, read_ranges, split_cell
 
@@ -57,7 +58,8 @@ class Factor:
         codes, values = distinct(table.cells(self.variable))
         refuse_missing(self.variable, codes < 0, table)
         labels = [label(value) for value in values]
-        known = places_among(labels, self.levels)[codes]
+        # The fitted rows gave the levels, so among them '01' and '1' are two.
+        known = places_among(labels, self.levels, across_types=table.weights is None)[codes]
         unseen = (known < 0) if table.weights is None else (known < 0) & (table.weights > 0)
         if unseen.any():
             first = labels[codes[unseen][0]]
@@ -66,21 +68,6 @@ class Factor:
                 f"is not one of the model's levels. {suggest(first, self.levels)}"
             )
         return known
-
-
-def places_among(labels: list[str], levels: tuple[str, ...]) -> np.ndarray:
-    """Each label's place among the levels, or -1; case and spaces count only where they must."""
-    exact = {level: place for place, level in enumerate(levels)}
-    loose: dict[str, int] = {}
-    if not exact.keys() >= set(labels):
-        for place, key in enumerate(map(_loosely, levels)):
-            loose[key] = -1 if key in loose else place
-    return np.array([exact.get(text, loose.get(_loosely(text), -1)) for text in labels], np.int64)
-
-
-def _loosely(text: str) -> str:
-    # A column of truth values with a gap in it is stored as 1 and 0.
-    return {"True": "1", "False": "0"}.get(text) or fold(text)
 
 
 def refuse_missing(node: ast.expr, missing: np.ndarray, table: Evaluator) -> None:

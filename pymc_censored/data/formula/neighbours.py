@@ -13,8 +13,9 @@ import pandas as pd
 from pymc_censored.base.errors import DataError, count, listing, suggest
 from pymc_censored.base.types import Integers, RowIndex, Table
 from pymc_censored.data.formula.calls import Call
-from pymc_censored.data.formula.factors import places_among
-from pymc_censored.data.formula.frames import as_frame, distinct, fold, label, rows_at
+from pymc_censored.data.formula.editions import SECOND
+from pymc_censored.data.formula.frames import as_frame, distinct, fold, is_numeric, label, rows_at
+from pymc_censored.data.formula.matching import places_among
 from pymc_censored.data.formula.rows import Rows
 
 type Borders = Iterable[Iterable[Hashable]] | Mapping[Hashable, Iterable[Hashable]] | Table
@@ -33,6 +34,8 @@ class Neighbours:
 
     areas: tuple[str, ...]
     pairs: tuple[tuple[str, str], ...]
+    #: Whether the area '001' of a table is the area 1 of its neighbours.
+    across_types: bool = True
 
     @classmethod
     def of(cls, given: Borders) -> "Neighbours":
@@ -45,6 +48,9 @@ class Neighbours:
         areas = sorted({area for pair in named for area in pair}, key=_in_natural_order)
         return cls(tuple(areas), tuple(sorted(pairs)))
 
+    def read_by(self, edition: int) -> "Neighbours":
+        return replace(self, across_types=edition > SECOND)
+
     def as_lists(self) -> list[list[str]]:
         """What `of` reads as the same again. An island is paired with itself."""
         joined = {area for pair in self.pairs for area in pair}
@@ -53,8 +59,8 @@ class Neighbours:
     def with_those_of(self, call: Call) -> tuple[str, ...]:
         """The areas, then those of the call's column that no pair names."""
         labels = [label(value) for value in distinct(_column(call))[1]]
-        unlisted = np.flatnonzero(places_among(labels, self.areas) < 0)
-        return (*self.areas, *(labels[k] for k in unlisted))
+        places = places_among(labels, self.areas, across_types=self.across_types)
+        return (*self.areas, *(labels[k] for k in np.flatnonzero(places < 0)))
 
 
 def area_codes(call: Call, areas: tuple[str, ...], rows: RowIndex = slice(None)) -> Integers:
@@ -88,7 +94,7 @@ def check_areas(rows: Rows, neighbours: Neighbours | None) -> Rows:
         )
     notes, warnings = list(rows.notes), list(rows.warnings)
     for call in {call.label: call for call in calls}.values():
-        _check(call, neighbours, notes, warnings)
+        _check(call, neighbours.read_by(rows.edition), notes, warnings)
     return replace(rows, notes=tuple(notes), warnings=tuple(warnings))
 
 
@@ -108,7 +114,15 @@ def _check(call: Call, neighbours: Neighbours, notes: list[str], warnings: list[
         note += f" With no neighbour: {listing(islands)}."
     notes.append(note + f" With no rows: {listing(empty)}." * bool(empty))
     remedy = "Name each area alike in both; name a true island by a pair with an empty partner."
-    if twins := [f"{a!r} and {b!r}" for a, b in _look_alikes(unlisted, empty)]:
+    if shift := _shift(seen, neighbours.areas):
+        ours, theirs = (sorted(map(int, x)) for x in (seen, neighbours.areas))
+        warnings.append(
+            f"The neighbours run from {theirs[0]} to {theirs[-1]}, and the areas of {name!r} from "
+            f"{ours[0]} to {ours[-1]}. If one counts from 0 and the other from 1, every area has "
+            f"the wrong neighbours: {'add 1 to' if shift > 0 else 'subtract 1 from'} the column "
+            f"{name!r}. Otherwise, name a true island by a pair with an empty partner."
+        )
+    elif twins := [f"{a!r} and {b!r}" for a, b in _look_alikes(unlisted, empty)]:
         warnings.append(
             f"{name!r} and the neighbours may spell an area differently ({listing(twins)}). The "
             f"first was taken for an island, and the second for an area with no rows. {remedy}"
@@ -118,6 +132,17 @@ def _check(call: Call, neighbours: Neighbours, notes: list[str], warnings: list[
             f"{len(unlisted):,} of the {len(seen):,} areas of {name!r} are not among the "
             f"neighbours ({listing(unlisted)}), and were taken for islands. {remedy}"
         )
+
+
+def _shift(seen: set[str], listed: tuple[str, ...]) -> int:
+    """What to add to the table's numbers, if it and the neighbours seem to start at 0 and at 1."""
+    if not all(area.isdecimal() for area in (*seen, *listed)):
+        return 0
+    ours, theirs = set(map(int, seen)), set(map(int, listed))
+    # Whichever counts from 1 has no area 0, and an area on one side only shows the slip.
+    shift = (0 in ours) - (0 in theirs)
+    is_explained = not ours <= theirs and {area + shift for area in ours} <= theirs
+    return shift * is_explained
 
 
 def _look_alikes(unlisted: tuple[str, ...], empty: list[str]) -> Iterator[tuple[str, str]]:
@@ -180,10 +205,24 @@ def _from_lists(given: Mapping[Hashable, Iterable[Hashable]]) -> Iterator[tuple[
 
 def _from_table(frame: pd.DataFrame) -> Iterator[tuple[Hashable, ...]]:
     names, index = list(frame.columns), list(map(label, frame.index))
-    if sorted(names) == sorted(index) and frame.isin([0, 1]).all(axis=None):
-        yield from zip(names, names, strict=True)
-        yield from ((index[i], names[j]) for i, j in np.argwhere(frame.to_numpy(bool)))
-        return
+    is_square = len(names) == len(index) and all(map(is_numeric, (x for _, x in frame.items())))
+    places = places_among(names, index) if len(names) == len(index) else np.array([-1])
+    if sorted(places) == list(range(len(index))):
+        if frame.isin([0, 1]).all(axis=None):
+            yield from zip(index, index, strict=True)
+            yield from ((index[i], index[places[j]]) for i, j in np.argwhere(frame.to_numpy(bool)))
+            return
+        if is_square and len(names) > 2:
+            raise DataError(
+                "The matrix of neighbours has cells that are not 0 and 1, and car() takes no "
+                "weights. If a cell above 0 means a border, as in a row-standardised matrix, give "
+                "neighbours=(matrix > 0)."
+            )
+    elif is_square and len(names) > 2:
+        raise DataError(
+            f"The matrix of neighbours has the columns {listing(names, 3)}, but the rows "
+            f"{listing(index, 3)}. Name both by the areas, as with matrix.set_axis(matrix.columns)."
+        )
     if len(names) != 2:
         raise DataError(
             f"The table of neighbours has {count(len(names), 'column')} ({listing(names)}). Keep "

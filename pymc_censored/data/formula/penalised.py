@@ -15,8 +15,8 @@ from pymc_censored.base.errors import DataError, suggest
 from pymc_censored.base.types import Floats, RowIndex
 from pymc_censored.data.formula.bases import NaturalSpline
 from pymc_censored.data.formula.calls import Call
-from pymc_censored.data.formula.factors import places_among
 from pymc_censored.data.formula.frames import distinct, label, rows_at
+from pymc_censored.data.formula.matching import places_among
 from pymc_censored.data.formula.values import read_numbers
 
 _KNOTS, _FEWEST_KNOTS, _MOST_LEVELS = 10, 3, 50

@@ -11,8 +11,8 @@ from pymc_censored.base.errors import DataError, count
 from pymc_censored.base.types import Floats, Integers, Mask
 from pymc_censored.data.formula.calls import Call
 from pymc_censored.data.formula.dates import Days, looks_like_date, read_days
-from pymc_censored.data.formula.factors import places_among
 from pymc_censored.data.formula.frames import distinct, is_missing, is_numeric, label, rows_at
+from pymc_censored.data.formula.matching import find_groups
 from pymc_censored.data.formula.numerals import tidy
 from pymc_censored.data.formula.values import looks_numeric, read_numbers
 
@@ -136,7 +136,8 @@ class Series:
             )
         if "by" in given:
             codes, values = distinct(given["by"])
-            codes = np.append(places_among(list(map(label, values)), self.levels), -1)[codes]
+            places = find_groups(str(given["by"].name), list(map(label, values)), self.levels)
+            codes = np.append(places, -1)[codes]
         return times, codes
 
     def _check_gaps(self) -> None:

@@ -8,9 +8,10 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.pytensorf import rvs_in_graph
 
+from pymc_censored.base.alignment import aligned
 from pymc_censored.base.errors import DataError, name_rows, suggest
 from pymc_censored.base.types import Mask, Numeric, PymcModel, Tensor
-from pymc_censored.data.outcome import Outcome, has_random_ends, symbolic_ends
+from pymc_censored.data.outcome import Outcome, has_random_ends, index_of, symbolic_ends
 from pymc_censored.likelihood.custom.live_data import (
     Pending,
     is_live,
@@ -94,6 +95,7 @@ def Censored(
         refuse_minibatches(name, [*parameters, *symbolic_ends(outcome).values()])
         if not has_random_ends(outcome):
             _check(outcome, law, f"the {family} outcome {name!r}", family in _OPEN_ENDED)
+        weights = aligned(weights, index_of(outcome), "weights=", or_by_position=True)
         given = _as_given(law, parameters, outcome, frequencies(name, weights, len(outcome)))
         pending = Pending(
             by_row=_by_row(given, len(outcome)),
