@@ -80,6 +80,7 @@ class Cases:
             frame = as_frame(new)
             if not len(frame):
                 raise DataError("The table to predict for has no rows.")
+            frame = spec.rows.typed_like(frame, spell_labels(spec.request.labels))
             cases = replace(cases.on(frame), weights=np.ones(len(frame)))
         if spec.family.takes_trials and (new is not None or trials is not None):
             given = spec.request.trials if trials is None else trials

@@ -27,6 +27,7 @@ from pymc_censored.data.formula.events import Event
 from pymc_censored.data.formula.frames import as_frame, label
 from pymc_censored.inference.posterior import posterior_of
 from pymc_censored.inference.settings import Settings
+from pymc_censored.model.request import CauseRequest
 from pymc_censored.model.spec import Request, specify
 
 
@@ -154,6 +155,10 @@ def competing(
     ]
     for arrow, spec in zip(arrows, specs, strict=True):
         check_likelihood(arrow, spec, arrows)
+    # The causes share their rows, and a doubt about those should not wait for the sampler.
+    doubts = tuple(dict.fromkeys(doubt for spec in specs for doubt in spec.rows.warnings))
+    for doubt in doubts:
+        warn(doubt)
     fits = [
         sample(x, settings.branch(k), log_likelihood=log_likelihood) for k, x in enumerate(specs)
     ]
@@ -166,7 +171,8 @@ def competing(
     ]
     process = join(with_subjects(transitions, None) if request.id else transitions, None)
     for problem in process.warnings:
-        warn(problem)
+        if not problem.endswith(doubts):
+            warn(problem)
     return MultiState(process, fits)
 
 
@@ -199,4 +205,4 @@ def _read_options(
     )
     seed = secrets.randbelow(2**31) if seed is None else seed
     sampler.setdefault("progressbar", True)
-    return Request(formula=formula, **model), Settings(seed=seed, **sampler)
+    return CauseRequest(formula=formula, **model), Settings(seed=seed, **sampler)

@@ -97,7 +97,8 @@ def _merged(values: Floats) -> Floats:
     clearance = np.minimum(steps[first], steps[last + 1])
     # With no other value to go by, only the last few digits may differ.
     clearance = np.where(np.isinf(clearance), tolerance, clearance)
-    is_tie = (width <= tolerance) & (width <= _ISOLATION * clearance)
+    # Large whole numbers, such as seconds since 1970, are exact.
+    is_tie = (width <= tolerance) & (width <= _ISOLATION * clearance) & (width < 1)
     for start, stop in zip(first[is_tie].tolist(), last[is_tie].tolist(), strict=True):
         merged[start : stop + 1] = _plainest(values.item(start), values.item(stop))
     if (values == 0).any():

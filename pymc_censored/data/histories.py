@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pymc_censored.base.errors import DataError, count, listing, warn
+from pymc_censored.base.ties import as_decimals, merge_ties
 from pymc_censored.base.types import Floats, Mask, Table
+from pymc_censored.data.formula.dates import skip_at_month_ends
 from pymc_censored.data.formula.events import read_flags
 from pymc_censored.data.formula.frames import as_frame, find_column, rows_at
 from pymc_censored.data.formula.values import read_numbers
@@ -68,7 +70,8 @@ def illness_death(
     )
     start = np.zeros(len(frame))
     if entry is not None:
-        start = read_numbers(frame[entry := find_column(entry, frame.columns)], entry)
+        start = _read_times(frame, entry := find_column(entry, frame.columns))
+    start, onset, end = merge_ties(start, onset, end)
     onset = np.where(np.isnan(onset) & ~ill, end, onset)
     for name, times in ((end_name, end), (onset_name, onset), (entry, start)):
         fault = f"Column {name!r} is missing, infinite or negative in {{}}. Give a time, 0 or more."
@@ -119,7 +122,17 @@ def _read_pair(frame: pd.DataFrame, role: str, pair: Sequence[str]) -> tuple[str
         found = listing(map(repr, frame[status].dropna().unique().tolist()))
         raise DataError(f"Column {status!r} has the values {found}. {remedy}") from None
     _refuse(frame, np.isnan(flags), f"Column {status!r} is missing in {{}}. {remedy}")
-    return time, read_numbers(frame[time], time), flags == 1
+    return time, _read_times(frame, time), flags == 1
+
+
+def _read_times(frame: pd.DataFrame, name: str) -> Floats:
+    times = as_decimals(read_numbers(frame[name], name))
+    if skip_at_month_ends(times):
+        warn(
+            f"Column {name!r} holds dates written as digits, which are taken for plain numbers, so "
+            "the end of a month or a year is a jump. Give the time since each subject's origin."
+        )
+    return times
 
 
 def _refuse(frame: pd.DataFrame, bad: Mask, message: str) -> None:
@@ -129,9 +142,7 @@ def _refuse(frame: pd.DataFrame, bad: Mask, message: str) -> None:
 
 
 def _default_gap(frame: pd.DataFrame, tied: Mask, times: Floats) -> float:
-    steps = np.diff(np.union1d(0, times))
-    # Times that differ only by rounding are one time.
-    gap = float(steps[steps > 1e-9 * times.max()].min() / 2)
+    gap = float(np.diff(np.union1d(0, times)).min() / 2)
     warn(
         f"Illness and death have the same time in {count(int(tied.sum()), 'subject')} "
         f"({rows_at(frame.index, tied)}). The illness is put {gap:g} earlier, which is half the "

@@ -10,6 +10,8 @@ from pymc_censored.base.types import Integers
 from pymc_censored.data.outcome import Outcome
 from pymc_censored.likelihood.laws.base import Law
 
+_AS_RANGES = "If they mean 'past a limit', give that limit as one bound, and leave the other open."
+
 
 def cut_bounds(outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
     """Each row's bounds, cut to its truncation range."""
@@ -39,6 +41,7 @@ def check_support(
     labels: pd.Index | Integers | None = None,
     open_ends: bool,
     strict_limits: bool,
+    remedy_for_end: Callable[[float], str] = lambda _: _AS_RANGES,
 ) -> None:
     """Refuse rows that no parameter value could explain.
 
@@ -73,13 +76,10 @@ def check_support(
             refuse(bound != np.round(bound), end, values("with a fraction"), remedy)
         return
     if open_ends:
-        remedy = (
-            f'If they mean "before the first check" or "below detection", give them as '
-            f"bounds({lowest:g}, t)."
-        )
-        refuse(exact & (lower == lowest), 0, values(f"of {lowest:g}", "exact value"), remedy)
-        remedy = f'If they mean "above a limit", give them as bounds(limit, {highest:g}).'
-        refuse(exact & (lower == highest), 0, values(f"of {highest:g}", "exact value"), remedy)
+        for edge in (lowest, highest):
+            if (at_edge := exact & (lower == edge)).any():
+                phrase = values(f"of {edge:g}", "exact value")
+                refuse(at_edge, int(edge == lowest), phrase, remedy_for_end(edge))
     remedy = "Give the limit that was used."
     refuse(~exact & (upper == lowest), 1, values(f"of {lowest:g}", "upper limit"), remedy)
     refuse(~exact & (lower == highest), 0, values(f"of {highest:g}", "lower limit"), remedy)

@@ -8,8 +8,10 @@ import numpy as np
 from scipy import special
 
 from pymc_censored.base.errors import DataError
+from pymc_censored.base.ties import snap
 from pymc_censored.base.types import Floats, Numeric, Plain
 from pymc_censored.data.formula import Rows
+from pymc_censored.data.formula.editions import SECOND
 from pymc_censored.likelihood.families.piecewise_ph import PiecewiseHazard
 from pymc_censored.likelihood.laws.backend import namespace
 from pymc_censored.likelihood.laws.base import Law
@@ -52,8 +54,10 @@ class Baseline:
     def declare(self, builder: Builder, average: Numeric) -> None:
         """`average` is the main predictor at the average covariates."""
         axis, priors = Axis(f"{self.name}_at", self.labels), [self.prior] * len(self.labels)
-        free = Free(self.name, priors, self.start, axis, ordered=self.ordered)
-        builder.variable(free, (lambda mu: mu + average) if self.anchored else None)
+        shift = average if self.anchored else None
+        builder.variable(
+            Free(self.name, priors, self.start, axis, ordered=self.ordered, shift=shift)
+        )
 
     def estimands(self) -> list[Estimand]:
         note = "in increasing order" * self.ordered
@@ -126,7 +130,7 @@ def hazard_steps(rows: Rows, values: np.ndarray, knots: Numeric, user: UserPrior
     """`values` holds a typical time for each row."""
     if knots is None or isinstance(knots, int | np.integer):
         knots = _quantile_knots(rows, values, knots)
-    knots = checked_knots(knots)
+    knots = checked_knots(knots, rows, values)
     labels = [f"{knot:.4g}" for knot in knots]
     return Baseline(
         name="hazard_step",
@@ -137,9 +141,11 @@ def hazard_steps(rows: Rows, values: np.ndarray, knots: Numeric, user: UserPrior
     )
 
 
-def checked_knots(knots: Numeric) -> Floats:
+def checked_knots(knots: Numeric, rows: Rows, times: Floats) -> Floats:
+    """A knot that differs from one of the `times` only by rounding is that time."""
     try:
-        knots = np.array([] if isinstance(knots, int | np.integer) else knots, float, ndmin=1)
+        knots = np.atleast_1d([] if isinstance(knots, int | np.integer) else knots)
+        knots = snap(knots, times) if rows.edition > SECOND else knots.astype(float)
     except (TypeError, ValueError):
         knots = np.array([np.nan])
     increasing = knots.ndim == 1 and np.isfinite(knots).all() and (np.diff([0, *knots]) > 0).all()

@@ -117,7 +117,7 @@ def smooth_hazard(rows: Rows, values: Floats, knots: Numeric, user: UserPriors) 
         inner = np.unique(np.quantile(times, shares, weights=weights, method="inverted_cdf"))
         inner = inner[(inner > times.min()) & (inner < last)]
     else:
-        inner = checked_knots(knots)
+        inner = checked_knots(knots, rows, values)
         if inner[0] <= first or inner[-1] >= last:
             raise DataError(
                 f"The knots of 'spline_ph' must lie between the first entry and the last event, "

@@ -56,4 +56,5 @@ class UserPriors:
 
 
 def _squeeze(key: str) -> str:
-    return re.sub(r"\s+", "", key).replace("/", "÷")
+    # Earlier releases showed pi in digits, and their users wrote it so.
+    return re.sub(r"\s+", "", key).replace("/", "÷").replace(repr(np.pi), "pi")

@@ -148,8 +148,8 @@ def _first_stays(lead: Transition) -> Floats:
 
 def _along_paths(cohort: Cohort, process: Process, led: Episodes) -> Cohort:
     frame = cohort.frame
-    ids, covariates = frame[match_column(led.column, frame.columns)], map(frame.get, cohort.shown)
-    episodes = Episodes.of(ids, led.entry, led.start, covariates, led.subjects >= 0)
+    ids = frame[match_column(led.column, frame.columns)]
+    episodes = led.with_spells_of(frame[name] for name in cohort.shown)
     changing = [name for name in cohort.shown if episodes.changing(frame[name]).any()]
     cases = dict(cohort.cases)
     for k, own in cohort.cases.items():

@@ -9,7 +9,6 @@ from pymc_censored.answers.cases import variables_of
 from pymc_censored.base.errors import DataError
 from pymc_censored.base.types import Table
 from pymc_censored.data.formula import Rows
-from pymc_censored.data.formula.episodes import Episodes
 from pymc_censored.data.formula.expressions import tokenize
 from pymc_censored.data.formula.frames import as_frame, match_column
 from pymc_censored.data.formula.terms import split_at
@@ -23,13 +22,12 @@ def with_new_rows(spec: Spec, new: Table) -> Spec:
     weights = request.weights and match_column(request.weights, frame.columns)
     # The covariates are left to the fitted designs, which know the levels and the knots.
     request = replace(request, formula=f"{outcome} ~ 1", formulas={}, weights=weights)
-    rows = read(request, frame, spec.rows.edition)[0]
+    rows = read(request, frame, spec.rows.edition, to_fit=False)[0]
     _check_coding(request, spec.rows, rows)
     designs = {name: each.design.apply(rows.data) for name, each in spec.predictors.items()}
     if episodes := rows.episodes:
         found = (match_column(name, rows.data.columns) for name in variables_of(spec))
-        covariates, ids = [rows.data[name] for name in found if name], rows.data[episodes.column]
-        episodes = Episodes.of(ids, episodes.entry, episodes.start, covariates, rows.weights > 0)
+        episodes = episodes.with_spells_of(rows.data[name] for name in found if name)
     return replace(
         spec,
         rows=replace(rows, designs=designs, episodes=episodes),
@@ -44,7 +42,7 @@ def _check_coding(request: Request, fitted: Rows, new: Rows) -> None:
     columns = [name for name in new.used if name in fitted.data]
     both = pd.concat([fitted.data[columns], new.data[columns]], ignore_index=True)
     if len(columns) == len(new.used):
-        together = read(replace(request, id=None), both, fitted.edition)[0]
+        together = read(replace(request, id=None), both, fitted.edition, to_fit=False)[0]
         if np.isinf(together.outcome.upper[len(fitted.data) :]).any():
             raise DataError(
                 "The new table alone does not show how events are coded. Fit the model with the "

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from pymc_censored.data.formula.editions import CURRENT
 from pymc_censored.data.formula.evaluation import Evaluator
 from pymc_censored.data.formula.expressions import arguments, columns_of, function_of, name_of
 
@@ -22,13 +23,14 @@ class Call:
     arguments: dict[int | str, pd.Series]
     #: The columns that they read.
     columns: tuple[str, ...] = ()
+    edition: int = CURRENT
 
 
-def read_call(node: ast.Call, table: Evaluator) -> Call:
+def read_call(node: ast.Call, table: Evaluator, edition: int = CURRENT) -> Call:
     given: dict[int | str, ast.expr] = dict(enumerate(node.args))
     given |= {str(word.arg): word.value for word in node.keywords}
     values = {key: _cells(each, table).rename(name_of(each)) for key, each in given.items()}
-    return Call(str(function_of(node)), name_of(node), values, columns_of(node))
+    return Call(str(function_of(node)), name_of(node), values, columns_of(node), edition)
 
 
 def _cells(node: ast.expr, table: Evaluator) -> pd.Series:

@@ -46,11 +46,11 @@ def read_causes(column: pd.Series, censored: Event | None) -> list[Level]:
     named = set(map(key_of, named_labels(0 if censored is None else censored)))
     present = keyed.present(MISSING_WORDS - named - {"none", "-"})
     if censored is None and "0" not in present:
-        likeliest = min(present, key=likeness_to_event, default=None)
-        example = present[likeliest] if likeliest and likeness_to_event(likeliest) < 0 else "..."
+        likely = [value for key, value in present.items() if likeness_to_event(key) < 0]
+        example = repr(likely if len(likely) > 1 else likely[0]) if likely else "..."
         raise DataError(
             f"Column {name!r} has the values {listing(map(repr, present.values()))}. Say which "
-            f"means no event, as in censored={example!r}, or censored=[] if every row has one."
+            f"means no event, as in censored={example}, or censored=[] if every row has one."
         )
     for absent in (x for x in named_labels(censored) if key_of(x) not in present):
         raise DataError(

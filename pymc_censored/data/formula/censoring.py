@@ -9,11 +9,7 @@ from pymc_censored.data.formula.values import Ranges
 
 
 def apply_limits(ranges: Ranges, below: Mask, above: Mask, left: Floats, right: Floats) -> Ranges:
-    """Values at or past a limit are censored there, as are the rows said to be below or above."""
-    # A typed limit, such as '<0.5', already says what is known of its row.
-    value = _written(ranges)
-    below = (value <= left) | (below & np.isfinite(left))
-    above = (value >= right) | (above & np.isfinite(right))
+    """The rows that are `below` or `above` are censored at that limit."""
     # On a grid, a value at the limit stands for its whole step, which may reach past the limit.
     lower = np.where(above, np.fmin(right, ranges.lower), ranges.lower)
     upper = np.where(below, np.fmax(left, ranges.upper), ranges.upper)
@@ -28,7 +24,7 @@ def apply_limits(ranges: Ranges, below: Mask, above: Mask, left: Floats, right: 
 
 def apply_signs(found: Measured, signs: Signs, limit: Floats) -> Ranges:
     """A flagged row is censored at its `limit`, or at its value if it has none."""
-    ranges, value = found.ranges, _written(found.ranges)
+    ranges, value = found.ranges, written(found.ranges)
     below, above = signs.below | found.below, (signs.above | found.above) & ~signs.below
     # A limit of detection says nothing of a value that is too high.
     limited = below & ~np.isnan(limit)
@@ -44,7 +40,7 @@ def apply_signs(found: Measured, signs: Signs, limit: Floats) -> Ranges:
     )
 
 
-def _written(ranges: Ranges) -> Floats:
+def written(ranges: Ranges) -> Floats:
     """Each row's single number; NaN for a typed limit or range."""
     if ranges.recorded is not None:
         return ranges.recorded

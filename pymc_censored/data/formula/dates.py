@@ -39,6 +39,9 @@ _SPELLINGS = [
 ]
 # Years of two digits between these could be birth dates or lie ahead.
 _LAST_OF_2000S, _FIRST_OF_1900S = 39, 69
+# A number is taken for a date only if it starts with a year between these.
+_FIRST_YEAR = 1900
+_LAST_YEAR = 2100
 
 
 @dataclass(frozen=True)
@@ -65,10 +68,30 @@ def looks_like_date(text: str) -> bool:
     return _split(text) is not None
 
 
+def numbers_are_dates(values: Floats) -> bool:
+    """Whether all the numbers are dates such as 20240131, or all are months such as 202401."""
+    known = values[~np.isnan(values)]
+    if not known.size or (known != np.floor(known)).any():
+        return False
+    for form, size in (("%Y%m%d", 10_000), ("%Y%m", 100)):
+        if _FIRST_YEAR * size < known.min() and known.max() < _LAST_YEAR * size:
+            text = pd.Index(np.unique(known).astype(int)).astype(str)
+            return not pd.to_datetime(text, format=form, errors="coerce").hasnans
+    return False
+
+
+def skip_at_month_ends(values: Floats) -> bool:
+    """Whether numbers are dates, and their differences are not the times between them."""
+    return numbers_are_dates(values) and np.nanmin(values) // 100 < np.nanmax(values) // 100
+
+
 def read_days(cells: pd.Series, name: str, spelling: str, day_first: bool | None) -> Days:
     """`spelling` is the column as the formula has it, for remedies."""
     if cells.dtype.kind == "m":
         return Days((cells / pd.Timedelta(days=1)).to_numpy(float))
+    may_be_months = is_numeric(cells) and cells.max() < _LAST_YEAR * 100
+    if may_be_months and numbers_are_dates(cells.to_numpy(float)):
+        cells = cells * 100 + 1  # A month counts from its first day.
     if not is_numeric(cells):
         text = cells if cells.dtype.kind == "M" else cells.astype("string")
         moments = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)

@@ -11,10 +11,19 @@ from pymc_censored.base.errors import DataError, count
 from pymc_censored.base.types import Floats, Integers, Mask, Table
 from pymc_censored.data.formula.calls import Call, read_call
 from pymc_censored.data.formula.coding import Coding, learn_coding
+from pymc_censored.data.formula.editions import SECOND
 from pymc_censored.data.formula.evaluation import Evaluator, Learnt
 from pymc_censored.data.formula.expressions import arguments, columns_of, function_of, name_of
 from pymc_censored.data.formula.factors import finite_numbers, refuse_missing
-from pymc_censored.data.formula.frames import as_frame, distinct, find_column, label, match_column
+from pymc_censored.data.formula.frames import (
+    as_frame,
+    distinct,
+    find_column,
+    label,
+    match_column,
+    with_decimals,
+)
+from pymc_censored.data.formula.margins import Order, orders_of
 from pymc_censored.data.formula.matching import find_groups
 from pymc_censored.data.formula.rank import check_rank
 from pymc_censored.data.formula.terms import GroupTerm, Side, Term, term_name
@@ -33,6 +42,8 @@ class GroupDesign:
     codes: Integers
     columns: tuple[str, ...]
     matrix: Floats
+    #: Of the slopes that are correlated with the intercept.
+    orders: tuple[Order, ...] = ()
 
     @property
     def places(self) -> Integers:
@@ -88,6 +99,8 @@ class Design:
             if (found := find(name, frame.columns)) is not None:
                 columns[name] = frame[found].array
         frame = pd.DataFrame(columns, index=frame.index, copy=False)
+        if self.side.edition > SECOND:
+            frame = with_decimals(frame, columns)
         return self._recipe.build(Evaluator(frame, learnt=self._recipe.learnt))
 
     @property
@@ -102,6 +115,10 @@ class Design:
     def side(self) -> Side:
         return self._recipe.side
 
+    @property
+    def orders(self) -> tuple[Order, ...]:
+        return orders_of(self._recipe.coding)
+
     def narrowed(self, names: Collection[str]) -> tuple[Integers, "Design"]:
         """The columns that read any of these, and a design whose `apply` gives only those.
 
@@ -114,7 +131,7 @@ class Design:
         products = tuple(coding.products[column] for column in columns)
         factors = {name: coding.factors[name] for product in products for name, _ in product}
         coding = Coding(factors, tuple(coding.names[column] for column in columns), products, {})
-        side = Side(False, terms, offsets)
+        side = Side(False, terms, offsets, edition=side.edition)
         recipe = replace(self._recipe, side=side, coding=coding, groupings=())
         return np.array(columns, np.int64), replace(self, variables=side.columns(), _recipe=recipe)
 
@@ -160,7 +177,8 @@ class _Grouping:
             matrix = np.column_stack([np.ones(len(matrix)), matrix])
         name, codes = term_name(self.term.factor), self._codes(table)
         if self.term.correlated:
-            return [GroupDesign(name, self.levels, codes, self.columns, matrix)]
+            orders = orders_of(self.coding) if self.term.effects.intercept else ()
+            return [GroupDesign(name, self.levels, codes, self.columns, matrix, orders)]
         return [
             GroupDesign(name, self.levels, codes, (column,), matrix[:, [j]].copy())
             for j, column in enumerate(self.columns)
@@ -193,7 +211,7 @@ class _Recipe:
             has_intercept=self.has_intercept,
             offset=np.sum(offsets, axis=0) if offsets else None,
             groups=tuple(group for grouping in self.groupings for group in grouping.build(table)),
-            calls=tuple(read_call(node, table) for node in self.side.calls),
+            calls=tuple(read_call(node, table, self.side.edition) for node in self.side.calls),
             variables=self.side.columns(),
             _recipe=self,
         )

@@ -9,6 +9,12 @@ draws belong to those rows and terms. Edition 1 differs from the current one in 
 - rows of weight 0 add levels to groups and to an ordinal outcome;
 - a flag has no remark codes, and a label such as '[Not Available]' is an ordinary one.
 
+Editions 1 and 2 differ from the current one in that
+
+- values that differ only by rounding are distinct, and float32 values are not read as decimals;
+- `ar()` takes a date such as 20240131 for a plain number;
+- labels show `pi` in digits.
+
 Editions 1 and 2 also differ from the current one in that the area '001' of a table is not the area
 1 of its neighbours.
 """

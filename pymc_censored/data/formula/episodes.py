@@ -2,7 +2,7 @@
 
 import ast
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -44,15 +44,21 @@ class Episodes:
         start: Floats,
         covariates: Iterable[pd.Series],
         counted: Mask,
+        outcome: Outcome | None = None,
     ) -> "Episodes":
+        """With the `outcome`, an episode of no length precedes another that starts with it."""
         subjects, start = np.full(len(ids), -1), np.maximum(start, 0)
         subjects[counted] = distinct(ids[counted])[0]
-        order = np.lexsort((start, subjects))
+        order = np.lexsort((start if outcome is None else _ends(outcome), start, subjects))
         follows = _repeats(subjects[order]) & counted[order]
-        same_spell = follows.copy()
+        episodes = cls(str(ids.name), entry, subjects, start, order, follows, follows)
+        return episodes.with_spells_of(covariates)
+
+    def with_spells_of(self, covariates: Iterable[pd.Series]) -> "Episodes":
+        same_spell = self.follows.copy()
         for column in covariates:
-            same_spell &= _repeats(pd.factorize(column)[0][order])
-        return cls(str(ids.name), entry, subjects, start, order, follows, same_spell)
+            same_spell &= _repeats(pd.factorize(column)[0][self.order])
+        return replace(self, same_spell=same_spell)
 
     @cached_property
     def spell(self) -> Integers:

@@ -18,6 +18,7 @@ type Event = Level | Collection[Level]
 """The label, or labels, that mean yes."""
 
 _OPPOSITE = {"event": "censored", "non-detect": "detected", "success": "failure"}
+_MOST_CHOICES = 6
 _WORDS = dict.fromkeys(["true", "t", "yes", "y"], "1") | dict.fromkeys(
     ["false", "f", "no", "n"], "0"
 )
@@ -78,8 +79,8 @@ def read_flags(column: pd.Series, name: str, role: Role, event: Event | None) ->
             raise DataError(
                 f"Column {name!r} has the values {listing(map(repr, present.values()))} "
                 f"(see {rows_at(column.index, odd)}), not 0/1, true/false or yes/no. Say "
-                f"which means {role!r}, as in event={_likeliest(present, role)!r}. Every other "
-                f"label is then read as {_OPPOSITE[role]}."
+                f"which means {role!r}{_offer(present, role)}. Every other label is then read "
+                f"as {_OPPOSITE[role]}."
             )
     elif not wanted or (not wanted & present.keys() and len(present) > 1):
         shown = map(label, present.values())
@@ -110,15 +111,20 @@ def show(value: Level) -> str:
     return repr(value) if isinstance(value, str) else label(value)
 
 
-def _likeliest(present: dict[str, Level], role: Role) -> Level | list[Level]:
-    """What to offer as the event: never a label that says the opposite, if there is another."""
+def _offer(present: dict[str, Level], role: Role) -> str:
+    """The labels whose words say so; or, where the words do not tell, the choices."""
     if role == "non-detect":
         scores = {"below": 1, None: 0, "above": -1, "value": -1}
         ranks = {key: scores[remark_of(key)] for key in present}
     else:
         ranks = {key: likeness_to_event(key) for key in present}
-    best = [_plain(present[key]) for key, rank in ranks.items() if rank == max(ranks.values())]
-    return best if len(best) > 1 and max(ranks.values()) > 0 else best[-1]
+    top = max(ranks.values())
+    best = [_plain(present[key]) for key, rank in ranks.items() if rank == top]
+    if top > 0 or len(best) == 1:
+        return f", as in event={best if len(best) > 1 else best[0]!r}"
+    choices = " or ".join(f"event={value!r}" for value in best[:_MOST_CHOICES])
+    several = ", or a list of several" * (len(present) > 2)
+    return f", since the labels do not tell: {choices}{several}"
 
 
 def _plain(value: Level) -> Level:

@@ -1,6 +1,7 @@
 """The expressions within a formula, as syntax trees of listed parts. Nothing is passed to eval."""
 
 import ast
+import copy
 import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
@@ -10,6 +11,22 @@ import numpy as np
 from pymc_censored.base import limits
 from pymc_censored.base.errors import DataError, listing, suggest
 from pymc_censored.data.formula.frames import find_column, match_column
+
+
+class _Named(float):
+    """A number that labels and messages show by its name."""
+
+    name: str
+
+    @classmethod
+    def of(cls, value: float, name: str) -> "_Named":
+        number = cls(value)
+        number.name = name
+        return number
+
+    def __repr__(self) -> str:
+        return self.name
+
 
 ELEMENTWISE = {
     "log": np.log,
@@ -53,7 +70,7 @@ _CONSTANTS: dict[str, float | None] = (
     | dict.fromkeys(["False", "FALSE"], False)
     | dict.fromkeys(["None", "NULL", "NA", "np.nan"])
     | dict.fromkeys(["inf", "Inf", "np.inf"], np.inf)
-    | dict.fromkeys(["pi", "np.pi"], np.pi)
+    | {name: _Named.of(np.pi, name) for name in ("pi", "np.pi")}
 )
 _TOKEN = re.compile(
     r"""\s*(?:(?P<quoted>`[^`]+`)|(?P<text>"[^"]*"|'[^']*')
@@ -200,11 +217,8 @@ class _Binder(ast.NodeTransformer):
         token = self.stand_ins[node.id]
         if token.kind == "text":
             return ast.Constant(token.text[1:-1])
-        if token.text in _CONSTANTS and token.text not in self.columns:
-            # A column `PI` must not lose to the constant because of its case.
-            shadowed = token.text == "pi" and match_column("pi", self.columns)
-            if not shadowed:
-                return ast.Constant(_CONSTANTS[token.text])
+        if _is_constant(token, self.columns):
+            return ast.Constant(_CONSTANTS[token.text])
         return column_node(find_column(token.text.strip("`"), self.columns), token.text)
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
@@ -227,6 +241,18 @@ class _Binder(ast.NodeTransformer):
             keyword.arg = self.stand_ins[keyword.arg].text
             keyword.value = self.visit(keyword.value)
         return node
+
+
+def _is_constant(token: Token, columns: Sequence[str]) -> bool:
+    # A column `PI` must not lose to the constant because of its case.
+    is_column = token.text in columns or (token.text == "pi" and match_column("pi", columns))
+    return token.text in _CONSTANTS and not is_column
+
+
+def with_pi_in_digits(tokens: Sequence[Token], columns: Sequence[str]) -> list[Token]:
+    """As the labels of earlier editions have it."""
+    digits = Token("number", repr(np.pi))
+    return [digits if x.text in ("pi", "np.pi") and _is_constant(x, columns) else x for x in tokens]
 
 
 def column_node(column: str, spelling: str | None = None) -> ast.Name:
@@ -274,6 +300,11 @@ def arguments(call: ast.expr, names: Sequence[str], required: int = 1) -> dict[s
     return given
 
 
+class _InDigits(ast.NodeTransformer):
+    def visit_Constant(self, node: ast.Constant) -> ast.expr:
+        return ast.Constant(float(node.value)) if isinstance(node.value, _Named) else node
+
+
 def literal(node: ast.expr | None, default: Option = None) -> Option:
     """The value of an option that is written out: a number, text, or a list of them."""
     if node is None:
@@ -283,7 +314,7 @@ def literal(node: ast.expr | None, default: Option = None) -> Option:
     if isinstance(node, ast.Call) and function_of(node) == "c" and not node.keywords:
         return [literal(item) for item in node.args]
     try:
-        return ast.literal_eval(node)
+        return ast.literal_eval(_InDigits().visit(copy.deepcopy(node)))
     except ValueError:
         raise DataError(
             f"{name_of(node)!r} must be written out as a number, a list, or text in quotes."

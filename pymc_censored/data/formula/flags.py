@@ -62,6 +62,8 @@ class FlagReader:
     def signs(self, node: ast.expr) -> Signs:
         keyed = Keyed(self._cells(node, "non-detect"))
         present, missing = keyed.present(), self._unavailable(node)
+        if present.keys() == {"1", "-1", "0"}:
+            self._check_sides(node, keyed)
         if not (said := self._remarks(name_of(node), keyed)):
             values = self.flags(node, "non-detect").values
             nowhere = np.zeros(len(values), bool)
@@ -73,6 +75,23 @@ class FlagReader:
         groups = {meanings[s]: (rows[s], [present[key] for key in keys[s]]) for s in keys}
         self.table.notes.append(describe_reading(name_of(node), groups, keyed.among(present)))
         return Signs(below, above, missing, keyed.among(("<", ">") if self.event is None else ()))
+
+    def _check_sides(self, node: ast.expr, keyed: Keyed) -> None:
+        """Monolix codes a value below its limit as 1 and one above as -1; brms, the reverse."""
+        flag = ast.unparse(node)
+        monolix, brms = (
+            f"ifelse({flag} == {code}, 'left', ifelse({flag} == {-code}, 'right', 'exact'))"
+            for code in (1, -1)
+        )
+        message = (
+            f"Column {name_of(node)!r} has both 1 and -1 (see "
+            f"{self.table.rows(keyed.among(['-1']))}), which usually mark the two sides, but one "
+            f"flag marks only values below a limit. In its place, write {monolix} if 1 means "
+            f"below, as in Monolix, or {brms} if -1 does, as in brms; and give no event."
+        )
+        if self.event is None:
+            raise DataError(message)
+        self.table.warnings.append(message)
 
     def _remarks(self, name: str, keyed: Keyed) -> dict[str, str]:
         """Each label's meaning, or nothing if the column is a plain flag."""
@@ -120,7 +139,7 @@ class FlagReader:
         negated = isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not)
         flag = node.operand if isinstance(node, ast.UnaryOp) and negated else node
         name = column_of(flag)
-        said = name and name_says(name)
+        said = name and name_says(name, self.table.frame.columns)
         if not name or not said or ((said == "censored") == (role == "event")) == negated:
             return
         present, spelt = Keyed(self.table.frame[name]).present(), ast.unparse(flag)

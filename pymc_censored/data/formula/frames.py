@@ -9,6 +9,7 @@ import pandas as pd
 
 from pymc_censored.base import limits
 from pymc_censored.base.errors import DataError, listing, name_rows, suggest
+from pymc_censored.base.ties import as_decimals
 from pymc_censored.base.types import Integers, Level, Mask, Table
 from pymc_censored.data.formula.numerals import USUAL
 
@@ -31,6 +32,17 @@ def as_frame(data: Table) -> pd.DataFrame:
             plain = _plain(column)
             if plain is not column:
                 frame.isetitem(position, plain.array)
+    return frame
+
+
+def with_decimals(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """The table with the float32 values of these columns as the decimals that they stand for."""
+    frame = frame.copy(deep=False)
+    for name in names:
+        if name in frame and frame[name].dtype.kind == "f":
+            values = frame[name].to_numpy()
+            if (decimals := as_decimals(values)) is not values:
+                frame[name] = decimals
     return frame
 
 

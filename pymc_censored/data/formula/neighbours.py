@@ -16,7 +16,7 @@ from pymc_censored.data.formula.calls import Call
 from pymc_censored.data.formula.editions import SECOND
 from pymc_censored.data.formula.frames import as_frame, distinct, fold, is_numeric, label, rows_at
 from pymc_censored.data.formula.matching import places_among
-from pymc_censored.data.formula.rows import Rows
+from pymc_censored.data.formula.model_frame import Rows
 
 type Borders = Iterable[Iterable[Hashable]] | Mapping[Hashable, Iterable[Hashable]] | Table
 """Pairs of areas, each area's neighbours, or a table of two columns or of 0 and 1."""

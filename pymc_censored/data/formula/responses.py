@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pymc_censored.base.errors import DataError, count
+from pymc_censored.base.ties import merge_ties, snap
 from pymc_censored.base.types import Floats, Level, Mask
-from pymc_censored.data.formula import clues
-from pymc_censored.data.formula.censoring import apply_limits, apply_signs
-from pymc_censored.data.formula.clues import Caution
-from pymc_censored.data.formula.editions import FIRST
+from pymc_censored.data.formula import flag_columns, missing_outcomes
+from pymc_censored.data.formula.censoring import apply_limits, apply_signs, written
+from pymc_censored.data.formula.editions import FIRST, SECOND
 from pymc_censored.data.formula.evaluation import Evaluator
 from pymc_censored.data.formula.events import Event, Flags, Role
 from pymc_censored.data.formula.expressions import (
@@ -25,6 +25,8 @@ from pymc_censored.data.formula.expressions import (
 from pymc_censored.data.formula.flags import FlagReader, holds_remarks
 from pymc_censored.data.formula.labels import relabel
 from pymc_censored.data.formula.measurements import Measured, is_coarse, is_vouched_for, measure
+from pymc_censored.data.formula.missing_outcomes import Caution
+from pymc_censored.data.formula.percentages import as_counts
 from pymc_censored.data.formula.surv import surv_arguments
 from pymc_censored.data.formula.values import Ranges
 
@@ -39,6 +41,16 @@ class Reading:
     event: Event | None
     labels: dict[str, str]
     edition: int
+    #: A binomial's trials, or their column.
+    trials: str | float | None = None
+
+    def tied(self, *columns: Floats) -> list[Floats]:
+        """Columns on the outcome's scale, in which values that differ by rounding are equal."""
+        if self.edition <= SECOND:
+            return list(columns)
+        if self.scale == "count":
+            return [_whole_if_nearly(column) for column in columns]
+        return merge_ties(*columns)
 
 
 @dataclass
@@ -56,8 +68,22 @@ class Response:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    def tied(self, how: Reading, *limits: Floats) -> tuple["Response", list[Floats]]:
+        """With ties made across all of its columns, and any further limits on the same scale."""
+        ranges, nothing = self.ranges, np.empty(0)
+        optional = (nothing if x is None else x for x in (ranges.recorded, self.entry))
+        lower, upper, recorded, entry, *others = how.tied(
+            ranges.lower, ranges.upper, *optional, *limits
+        )
+        ranges = replace(ranges, lower=lower, upper=upper)
+        ranges = replace(ranges, recorded=recorded) if recorded.size else ranges
+        return replace(self, ranges=ranges, entry=entry if entry.size else None), others
 
-def read_response(node: ast.expr, frame: pd.DataFrame, weights: Floats, how: Reading) -> Response:
+
+def read_response(
+    node: ast.expr, frame: pd.DataFrame, weights: Floats | None, how: Reading
+) -> Response:
+    """`weights` is None for rows that are not being fitted."""
     function, names = function_of(node), columns_of(node)
     if not names:
         raise DataError(
@@ -65,6 +91,9 @@ def read_response(node: ast.expr, frame: pd.DataFrame, weights: Floats, how: Rea
         )
     table = Evaluator(frame, weights)
     table.frame = relabel(frame, names, how.labels, table.notes)
+    if how.trials is not None:
+        counts = {name: as_counts(table.frame, name, how.trials, table.notes) for name in names}
+        table.frame = table.frame.assign(**counts)
     if how.edition > FIRST and len(names) > 1:
         table.remarks = [name for name in names if holds_remarks(table.frame[name])]
     reader = _Reader(table, frame, how)
@@ -89,12 +118,13 @@ def read_response(node: ast.expr, frame: pd.DataFrame, weights: Floats, how: Rea
     response.missing, response.cautions = reader.missing, reader.cautions
     response.notes, response.warnings = table.notes, table.warnings
     response.levels = response.levels or reader.categories
-    return response
+    return response.tied(how)[0]
 
 
 class _Reader:
     def __init__(self, table: Evaluator, as_given: pd.DataFrame, how: Reading) -> None:
         self.table, self.as_given, self.scale = table, as_given, how.scale
+        self.tied = how.tied
         self.flag_reader = FlagReader(table, how.event, how.edition)
         self.missing: dict[str, Mask] = {}
         self.cautions: list[Caution] = []
@@ -105,7 +135,9 @@ class _Reader:
         found = self._measure(node)
         ranges = self._complete(node, found, found.ranges)
         if not is_vouched_for(node):
-            doubt = clues.doubt_of_exactness(node, ranges.lower == ranges.upper, self.as_given)
+            doubt = flag_columns.doubt_of_exactness(
+                node, ranges.lower == ranges.upper, self.as_given
+            )
             self.table.warnings += filter(None, [doubt])
         return _of_one(node, ranges)
 
@@ -123,6 +155,7 @@ class _Reader:
             raise DataError(f"{name_of(call)} needs a limit: add left=... or right=...")
         node, found = given["y"], self._measure(given["y"])
         left, right = self._limit(given.get("left")), self._limit(given.get("right"))
+        value, left, right = self.tied(written(found.ranges), left, right)
         if (crossed := left >= right).any():
             raise DataError(
                 f"In {name_of(call)}, the left limit is not below the right one in "
@@ -138,10 +171,24 @@ class _Reader:
                 "the row's limit."
             )
         if only_left.any():
-            limit = ast.unparse(given["left"])
-            doubt = clues.doubt_of_filling(node, only_left, self.as_given, limit)
+            floor = ast.unparse(given["left"])
+            doubt = flag_columns.doubt_of_filling(node, only_left, self.as_given, floor)
             self.table.warnings += filter(None, [doubt])
-        below, above = found.below | only_left, found.above | only_right
+        past_left, past_right = value <= left, value >= right
+        for side, limit, emptied, past in (
+            ("left", left, only_left, past_left),
+            ("right", right, only_right, past_right),
+        ):
+            # A measurement that equals its limit is one more way to write a censored value.
+            reported = past if self.scale == "count" else past & (value != limit)
+            if emptied.any() and reported.any():
+                self.table.warnings.append(
+                    missing_outcomes.doubt_of_reported(
+                        call, node, given[side], reported, self.as_given.index
+                    )
+                )
+        below = past_left | ((found.below | only_left) & np.isfinite(left))
+        above = past_right | ((found.above | only_right) & np.isfinite(right))
         ranges = apply_limits(found.ranges, below, above, left, right)
         return _of_one(node, self._complete(node, found, ranges))
 
@@ -152,11 +199,13 @@ class _Reader:
         self.read_event = True
         ranges = apply_signs(found, signs, limit)
         if (rows := (signs.below | signs.above) & np.isnan(ranges.lower)).any():
-            self.cautions.append(clues.flag_without_limit(given, rows, self.as_given))
+            self.cautions.append(missing_outcomes.flag_without_limit(given, rows, self.as_given))
         ranges = self._complete(node, found, ranges, explained=rows)
         self.missing[repr(name_of(flag))] = signs.missing
         if (rows := signs.missing & ~np.isnan(ranges.lower)).any():
-            self.cautions += filter(None, [clues.value_without_flag(flag, rows, self.as_given)])
+            self.cautions += filter(
+                None, [missing_outcomes.value_without_flag(flag, rows, self.as_given)]
+            )
         return _of_one(node, ranges)
 
     def surv(self, call: ast.expr) -> Response:
@@ -171,7 +220,9 @@ class _Reader:
         time = ranges.lower if ranges.recorded is None else ranges.recorded
         self._require(times[-1], time)
         flags = self._flags(status, "event").values
-        caution = clues.censored_without_time(times[-1], time, flags, kind, self.as_given)
+        caution = missing_outcomes.censored_without_time(
+            times[-1], time, flags, kind, self.as_given
+        )
         self.cautions += filter(None, [caution])
         lower, upper = (-np.inf, time) if kind == "left" else (time, np.inf)
         ranges = Ranges(
@@ -236,20 +287,22 @@ class _Reader:
         """Refuse words that got no limit, and record the rows that still lack a value."""
         gaps = np.isnan(self._require(node, ranges.lower))
         if (worded := gaps & (found.below | found.above)).any():
-            raise DataError(clues.limit_not_given(node, found, worded, self.as_given))
+            raise DataError(missing_outcomes.limit_not_given(node, found, worded, self.as_given))
         if not np.any(explained):
             self._explain(node, gaps)
         return ranges
 
     def _explain(self, node: ast.expr, gaps: Mask) -> None:
         if gaps.any() and columns_of(node):
-            self.cautions += filter(None, [clues.why_empty(node, gaps, self.as_given)])
+            self.cautions += filter(None, [missing_outcomes.why_empty(node, gaps, self.as_given)])
 
     def _flags(self, node: ast.expr, role: Role) -> Flags:
         flags = self.flag_reader.flags(node, role)
         self.read_event = True
         self._require(node, flags.values)
-        self.cautions += filter(None, [clues.one_sided_flag(node, flags.values, self.as_given)])
+        self.cautions += filter(
+            None, [missing_outcomes.one_sided_flag(node, flags.values, self.as_given)]
+        )
         return flags
 
     def _limit(self, node: ast.expr | None) -> Floats:
@@ -296,3 +349,9 @@ class _Reader:
 def _of_one(node: ast.expr, ranges: Ranges) -> Response:
     name = name_of(node)
     return Response(ranges, (name, name), name)
+
+
+def _whole_if_nearly(values: Floats) -> Floats:
+    """7% of 100 is 7.000000000000001, which as a lower bound would be rounded up to 8."""
+    whole = np.round(values)
+    return values if np.array_equal(whole, values, equal_nan=True) else snap(values, whole)

@@ -1,20 +1,31 @@
 """``ar(time, by=series)``: which rows follow which, and how long after."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from pymc_censored.base.errors import DataError, count
+from pymc_censored.base.ties import merge_ties, snap
 from pymc_censored.base.types import Floats, Integers, Mask
 from pymc_censored.data.formula.calls import Call
-from pymc_censored.data.formula.dates import Days, looks_like_date, read_days
+from pymc_censored.data.formula.dates import (
+    Days,
+    looks_like_date,
+    numbers_are_dates,
+    read_days,
+    skip_at_month_ends,
+)
+from pymc_censored.data.formula.editions import SECOND
 from pymc_censored.data.formula.frames import distinct, is_missing, is_numeric, label, rows_at
 from pymc_censored.data.formula.matching import find_groups
 from pymc_censored.data.formula.numerals import tidy
 from pymc_censored.data.formula.values import looks_numeric, read_numbers
+
+#: A date in digits that is no larger is a month. Within one year, those count evenly as they are.
+_LAST_MONTH = 999_912
 
 
 @dataclass(frozen=True)
@@ -42,6 +53,12 @@ class Series:
     def of(cls, call: Call) -> "Series":
         given = _arguments(call)
         times, days = _read_times(given["time"], None)
+        if days is None and call.edition > SECOND:
+            if numbers_are_dates(times) and (
+                times.max() > _LAST_MONTH or skip_at_month_ends(times)
+            ):
+                days = _numbers_as_days(times, given["time"])
+            times = days.values if days else merge_ties(times)[0]
         if (bad := ~np.isfinite(times)).any():
             raise DataError(
                 f"{given['time'].name!r} is no finite time in {rows_at(given['time'].index, bad)}. "
@@ -126,6 +143,11 @@ class Series:
         if is_missing(cells).all():
             return np.zeros(len(cells)), codes - 1
         times, days = _read_times(cells, self.days.day_first if self.days else None)
+        if days is None and self.days and numbers_are_dates(times):
+            days = _numbers_as_days(times, cells)
+            times = days.values
+        elif days is None and call.edition > SECOND:
+            times = snap(times, self.times)
         if (days is None) != (self.days is None):
             kind = "dates or durations" if self.days else "plain numbers"
             raise DataError(f"The fit's {cells.name!r} holds {kind}. Give the new rows the same.")
@@ -185,3 +207,9 @@ def _read_times(cells: pd.Series, day_first: bool | None) -> tuple[Floats, Days 
             return read_numbers(cells, name), None
     days = read_days(cells, name, name, day_first)
     return days.values, days
+
+
+def _numbers_as_days(numbers: Floats, cells: pd.Series) -> Days:
+    name = str(cells.name)
+    days = read_days(pd.Series(numbers, cells.index), name, name, None)
+    return replace(days, note=f"In {name!r}, read numbers such as {numbers[0]:.0f} as dates.")

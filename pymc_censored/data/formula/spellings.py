@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from pymc_censored.data.formula.matching import split_labels
-from pymc_censored.data.formula.rows import Rows
+from pymc_censored.data.formula.model_frame import Rows
 
 
 def check_spellings(rows: Rows) -> Rows:

@@ -8,7 +8,7 @@ from pymc_censored.base import limits
 from pymc_censored.base.errors import DataError
 from pymc_censored.data.formula.algebra import Symbol
 from pymc_censored.data.formula.calls import PLACING
-from pymc_censored.data.formula.editions import expand_as
+from pymc_censored.data.formula.editions import CURRENT, expand_as
 from pymc_censored.data.formula.expressions import (
     CLOSERS,
     OPENERS,
@@ -34,6 +34,8 @@ class Side:
     offsets: tuple[ast.expr, ...] = ()
     groups: tuple["GroupTerm", ...] = ()
     calls: tuple[ast.Call, ...] = ()
+    #: Of the rules by which its columns are read, in new rows too.
+    edition: int = CURRENT
 
     def columns(self, *, grouping: bool = True) -> tuple[str, ...]:
         """The columns that it reads, with or without those that only name groups or series."""
@@ -110,7 +112,9 @@ def parse_side(
     added = {place for places in expansion.terms for place in places}
     if any(_is_offset(operand) for place, operand in enumerate(operands) if place not in added):
         raise DataError("An offset cannot be subtracted. Write + offset(-x).")
-    return Side(expansion.intercept, tuple(terms), tuple(offsets), tuple(groups), tuple(calls))
+    return Side(
+        expansion.intercept, tuple(terms), tuple(offsets), tuple(groups), tuple(calls), edition
+    )
 
 
 def identity_of(node: ast.expr) -> str | tuple[str, ...]:

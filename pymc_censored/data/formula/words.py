@@ -5,6 +5,7 @@ better remedy; it never changes how a row is read.
 """
 
 import re
+from collections.abc import Collection
 from typing import Literal
 
 BELOW = (
@@ -49,7 +50,9 @@ _UNKNOWN = re.compile(
 _HAPPENED = re.compile(
     r"dead|died|death|deceased|expired|event|fail|relaps|recur|progress|success|positive"
 )
-_DID_NOT = re.compile(r"alive|living|surviv|cens|lost|withdr|free|ongoing|\b(?:no|not|non)\b")
+_DID_NOT = re.compile(
+    r"alive|living|surviv|cens|lost|withdr|free|ongoing|suspen|unfail|\b(?:no|not|non)\b"
+)
 
 _WORD_IN_NAME = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 _NAMES: dict[str, re.Pattern[str]] = {
@@ -57,11 +60,21 @@ _NAMES: dict[str, re.Pattern[str]] = {
     "uncensored": re.compile(r"\b(?:un|not ?|non ?)cens(?:or(?:ed)?)?\b"),
     "censored": re.compile(
         r"(?:cnsr|cens|censor(?:ed|ing)?)(?:fl|flag|ind)?\b|\b(?:is)?(?:cen|nd|bdl|blq|bql|bloq|blod"
-        r"|below|(?:un|not ?|non ?)detect(?:s|ed)?|alive|living|survived)(?:fl|flag)?\b"
+        r"|below|(?:un|not ?|non ?)detect(?:s|ed)?|alive|living|survived|susp|suspended|suspension"
+        r"|unfailed|runout)(?:fl|flag)?\b"
     ),
     "detected": re.compile(r"\b(?:is)?(?:detect(?:s|ed)?|quantifi(?:ed|able)|observed)(?:flag)?\b"),
 }
 _LOWER_LIMIT_NAME = re.compile(r"\b(?:l?lo[dq]|mdl|mrl|dl|rl|pql)\b|(?<!upper )limit")
+
+#: What a column's name has added to it, to name its flag: Cu_flag, CuRemark, R_Cu.
+_FLAG_AFFIX = re.compile(r"flag|fl|remarks?|rmk|qual(?:ifier)?|sign|op(?:erator)?|code|cd|[rq]")
+#: NHANES has the values in LBXBPB, and 1 for those below the limit in LBDBPBLC.
+_SURVEY_FLAG = re.compile(r"(LB|UR)D(\w+)LC")
+_ID_NAME = re.compile(
+    r"\b(?:id|u?subj(?:id)?|patid|pid|seqn|mrn|barcode)$|^(?:patient|subject|case|participant"
+    r"|person)(?: ?(?:id|no|nr|number|code))?$"
+)
 
 type Side = Literal["below", "above"]
 
@@ -108,11 +121,37 @@ def likeness_to_event(text: str) -> int:
     return int(_HAPPENED.search(text) is not None)
 
 
-def name_says(name: str) -> Literal["censored", "detected"] | None:
+def name_says(name: str, columns: Collection[str] = ()) -> Literal["censored", "detected"] | None:
     """What a true value means in a column with a name such as CNSR or is_detected."""
+    if _SURVEY_FLAG.fullmatch(name):
+        return "censored"
+    # ProUCL marks the detected values of Zinc in D_Zinc.
+    if name[:2].lower() == "d_" and name[2:] in columns:
+        return "detected"
     words = _words_in(name)
     found = next((key for key, pattern in _NAMES.items() if pattern.search(words)), None)
     return None if found is None else "censored" if found == "censored" else "detected"
+
+
+def names_flag_of(flag: str, values: str) -> bool:
+    """Whether a name is that of a column of values, with no more added than a word for a flag."""
+    if survey := _SURVEY_FLAG.fullmatch(flag):
+        return values in (f"{survey[1]}X{survey[2]}", f"{survey[1]}D{survey[2]}")
+    if flag.lower().startswith(values.lower()):
+        added = flag[len(values) :]
+    elif flag.lower().endswith(values.lower()):
+        added = flag[: -len(values)]
+    else:
+        return False
+    words = [word for word in _words_in(added).split() if word not in ("is", "not", "non", "lod")]
+    return not any(map(str.isdigit, added)) and bool(
+        (words or name_says(added))
+        and all(word == "d" or name_says(word) or _FLAG_AFFIX.fullmatch(word) for word in words)
+    )
+
+
+def names_subjects(name: str) -> bool:
+    return _ID_NAME.search(_words_in(name)) is not None
 
 
 def names_lower_limit(name: str) -> bool:

@@ -1,8 +1,7 @@
-"""What a table's other columns say of the outcome: flags and limits that the formula leaves out."""
+"""Why a row's outcome is empty: flags and limits elsewhere in the table may say it is censored."""
 
 import ast
-import copy
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,13 +9,14 @@ import pandas as pd
 
 from pymc_censored.base.errors import count
 from pymc_censored.base.types import Floats, Mask
-from pymc_censored.data.formula.events import Keyed, show
-from pymc_censored.data.formula.expressions import column_node, column_of, columns_of, name_of
-from pymc_censored.data.formula.flags import holds_remarks
+from pymc_censored.data.formula.events import Keyed
+from pymc_censored.data.formula.expressions import column_of, columns_of, name_of
+from pymc_censored.data.formula.flag_columns import Marker, markers
 from pymc_censored.data.formula.frames import in_formula, is_missing, is_numeric, odd_cells, rows_at
 from pymc_censored.data.formula.labels import as_option
 from pymc_censored.data.formula.measurements import Measured, source_of
 from pymc_censored.data.formula.numerals import tidy
+from pymc_censored.data.formula.outcome_parts import rewrite
 from pymc_censored.data.formula.words import name_says, names_lower_limit, remark_of, says_censored
 
 
@@ -28,33 +28,6 @@ class Caution:
     #: It follows 'Values are missing in ..., '.
     reason: str
     remedy: str
-
-
-@dataclass(frozen=True)
-class Marker:
-    """A column that marks censored rows."""
-
-    name: str
-    rows: Mask
-    #: What is true of those rows, for nondetect().
-    spelling: str
-
-
-def markers(frame: pd.DataFrame, names: Collection[str]) -> Iterator[Marker]:
-    for name in names:
-        column, spelling = frame[name], in_formula(name)
-        if not isinstance(column, pd.Series):
-            continue
-        if (said := name_says(name)) and column.nunique() <= 4:
-            keyed, key = Keyed(column), "1" if said == "censored" else "0"
-            if key in (present := keyed.present()) and present.keys() <= {"0", "1"}:
-                spelling += "" if said == "censored" else f" == {show(present[key])}"
-                yield Marker(name, keyed.among([key]), spelling)
-                continue
-        if not is_numeric(column) and holds_remarks(column):
-            keyed = Keyed(column)
-            sided = [key for key in keyed.present() if remark_of(key) in ("below", "above")]
-            yield Marker(name, keyed.among(sided), spelling)
 
 
 def limit_column(frame: pd.DataFrame, rows: Mask, taken: Collection[str]) -> str | None:
@@ -75,7 +48,7 @@ def on_scale_of(node: ast.expr, name: str) -> str:
     source = source_of(node)
     if source is None:
         return in_formula(name)
-    return ast.unparse(copy.deepcopy(node, {id(source): column_node(name, in_formula(name))}))
+    return rewrite(node, {source: in_formula(name)})
 
 
 def why_empty(node: ast.expr, gaps: Mask, frame: pd.DataFrame) -> Caution | None:
@@ -206,39 +179,15 @@ def _same_as_floor(
     return bool((reached == marker.rows).all())
 
 
-def _neighbours(frame: pd.DataFrame, name: str) -> list[str]:
-    """A flag stands beside its values, or shares their name."""
-    names = list(frame.columns)
-    place = names.index(name)
-    beside = names[max(0, place - 1) : place + 2]
-    akin = [other for other in names if len(name) > 1 and name.lower() in other.lower()]
-    return [other for other in dict.fromkeys([*akin, *beside]) if other != name]
-
-
-def doubt_of_exactness(node: ast.expr, exact: Mask, frame: pd.DataFrame) -> str | None:
-    """A warning, if a flag that the formula leaves out marks rows that are read as exact."""
-    own = columns_of(node)
-    for marker in markers(frame, _neighbours(frame, own[0]) if len(own) == 1 else ()):
-        if (rows := marker.rows & exact).any():
-            value = ast.unparse(node)
-            return (
-                f"Column {marker.name!r} marks {count(int(rows.sum()), 'row')} as censored "
-                f"({rows_at(frame.index, rows)}), but {own[0]!r} is read as exact there. If the "
-                f"mark is about those values, write nondetect({value}, {marker.spelling}) for "
-                f"detection limits, or use Surv() for times; if not, write I({in_formula(own[0])})."
-            )
-    return None
-
-
-def doubt_of_filling(node: ast.expr, filled: Mask, frame: pd.DataFrame, limit: str) -> str | None:
-    """A warning, if empty values are taken as censored where the table's own flag says not."""
-    own = columns_of(node)
-    for marker in markers(frame, [name for name in frame.columns if name not in own]):
-        rows = filled & ~marker.rows
-        if rows.any() and 2 * (filled & marker.rows).sum() > marker.rows.sum():
-            return (
-                f"The empty values of {own[0]!r} in {rows_at(frame.index, rows)} are read as "
-                f"censored, but {marker.name!r} does not mark them so. If they were never "
-                f"measured, write nondetect({ast.unparse(node)}, {marker.spelling}, limit={limit})."
-            )
-    return None
+def doubt_of_reported(
+    call: ast.expr, node: ast.expr, limit: ast.expr, rows: Mask, index: pd.Index
+) -> str:
+    """For values past their limit, in a column that leaves its censored values empty."""
+    value, bound = ast.unparse(node), ast.unparse(limit)
+    kept = rewrite(call, {limit: f"ifelse(is.na({value}), {bound}, NA)"})
+    censored = rewrite(call, {node: f"ifelse(is.na({value}), {bound}, {value})"})
+    return (
+        f"Column {name_of(node)!r} leaves its censored values empty, but {name_of(limit)!r} also "
+        f"censors {count(int(rows.sum()), 'reported value')} ({rows_at(index, rows)}). To keep "
+        f"those as they were reported, write {kept}; to censor them too, write {censored}."
+    )

@@ -9,31 +9,32 @@ import numpy as np
 import pandas as pd
 
 from pymc_censored.base.errors import DataError, suggest
+from pymc_censored.base.ties import as_decimals
 from pymc_censored.base.types import Floats, Integers, Level, Mask, Table
 from pymc_censored.data.formula.design import Design, learn_design
-from pymc_censored.data.formula.editions import CURRENT, FIRST
+from pymc_censored.data.formula.editions import CURRENT, FIRST, SECOND
 from pymc_censored.data.formula.episodes import Episodes, check_episodes
 from pymc_censored.data.formula.evaluation import Evaluator
 from pymc_censored.data.formula.events import Event
 from pymc_censored.data.formula.expressions import (
-    Token,
-    bind_as_r,
     column_of,
     columns_of,
     function_of,
-    name_of,
     parse_expression,
     tokenize,
 )
 from pymc_censored.data.formula.factors import missing_cells, refuse_limits
-from pymc_censored.data.formula.frames import as_frame, find_column, rows_at
-from pymc_censored.data.formula.gaps import Missing, rows_at_risk, rows_to_keep
+from pymc_censored.data.formula.flagged_covariates import Flagged, check_modelled, with_typed_limits
+from pymc_censored.data.formula.frames import as_frame, find_column, rows_at, with_decimals
 from pymc_censored.data.formula.labels import Labels, spell_labels
+from pymc_censored.data.formula.missing_rows import Missing, rows_at_risk, rows_to_keep
+from pymc_censored.data.formula.outcome_parts import OutcomeParts
+from pymc_censored.data.formula.parsing import parse_formulas, without_outcome
 from pymc_censored.data.formula.readings import Readings, Support, filled, read_covariates
 from pymc_censored.data.formula.responses import Reading, Response, Scale, read_response
 from pymc_censored.data.formula.scales import Window, make_outcome, within_support
 from pymc_censored.data.formula.surv import surv_arguments
-from pymc_censored.data.formula.terms import Side, identity_of, parse_side, split_at
+from pymc_censored.data.formula.terms import Side
 from pymc_censored.data.formula.values import read_numbers
 from pymc_censored.data.outcome import Outcome
 
@@ -53,6 +54,7 @@ class Rows:
 
     data: pd.DataFrame
     used: tuple[str, ...]
+    parts: OutcomeParts
     outcome: Outcome
     outcome_columns: tuple[str, str]
     outcome_name: str
@@ -67,11 +69,17 @@ class Rows:
     episodes: Episodes | None = None
     #: Of the censored covariates. Designs hold stand-ins for their hidden values.
     readings: dict[str, Readings] = field(default_factory=dict)
+    #: Those of them that the formula gives as nondetect(). In `data` their limits are typed.
+    flagged: Flagged = field(default_factory=dict)
 
     @property
     def subjects(self) -> Integers | None:
         """Each row's subject, if ``id`` names any; -1 for a row of weight 0."""
         return self.episodes.subjects if self.episodes else None
+
+    def typed_like(self, new: pd.DataFrame, labels: Mapping[str, str]) -> pd.DataFrame:
+        """New rows, with the flags of censored covariates written into their cells."""
+        return with_typed_limits(new, self.flagged, labels, [], [])
 
     def joined(self, *, across_spells: bool = False) -> "Rows":
         """As if no episode had been split needlessly: rows that were joined have a weight of 0."""
@@ -160,16 +168,20 @@ def read_rows(
     size = _column_or_number("trials", trials, names)
     ends = _truncation_ends(truncate, names, scale)
     extras = [name for name in (size, weights, id, *ends) if isinstance(name, str)]
-    left, sides = _parse(formula, submodels or {}, names, extras, edition, claimed)
+    left, sides, flagged = parse_formulas(formula, submodels or {}, names, extras, edition, claimed)
     notes: list[str] = []
     warnings: list[str] = []
     if edition > FIRST:
-        sides[""] = _without_outcome(sides[""], left, warnings)
+        sides[""] = without_outcome(sides[""], left, warnings)
     covariates = [name for side in sides.values() for name in side.columns()]
     censored = censored or {}
     _check_apart(censored, sides, left, extras)
+    check_modelled(flagged, censored)
+    used = sorted({*columns_of(left, *flagged.values()), *covariates, *extras}, key=names.index)
+    if edition > SECOND:
+        frame = with_decimals(frame, used)
 
-    how = Reading(scale, event, spell_labels(labels), edition)
+    how = Reading(scale, event, spell_labels(labels), edition, size)
     response = read_response(left, frame, np.ones(len(frame)), how)
     warnings += response.warnings
     needed = [*covariates, *(name for name in (size, weights, id) if isinstance(name, str))]
@@ -191,7 +203,10 @@ def read_rows(
         _check_same_reading(before, response, keep)
 
     numbers = None if size is None else _whole_numbers(frame, size, "trials")
-    window = Window(_limit(frame, ends[0], -np.inf), _limit(frame, ends[1], np.inf))
+    limits = [_limit(frame, ends[0], -np.inf), _limit(frame, ends[1], np.inf)]
+    if truncate is not None:
+        response, limits = response.tied(how, *limits)
+    window = Window(*limits)
     response = within_support(response, support, numbers)
     counted = (frequencies > 0) | (edition == FIRST)
     outcome, levels, remarks = make_outcome(response, window, scale, numbers, frame.index, counted)
@@ -199,9 +214,11 @@ def read_rows(
     episodes, distinct = None, frequencies
     if id is not None:
         varying, entry = [frame[name] for name in covariates], _entry(left, ends[0])
-        episodes = Episodes.of(frame[id], entry, outcome.truncate_lower, varying, frequencies > 0)
+        starts = outcome.truncate_lower
+        episodes = Episodes.of(frame[id], entry, starts, varying, frequencies > 0, outcome)
         notes += check_episodes(episodes, outcome, frequencies, frame[id])
         distinct = frequencies * episodes.joined(outcome)[1]
+    frame = with_typed_limits(frame, flagged, how.labels, notes, warnings)
     table = Evaluator(frame, frequencies, notes=notes, warnings=warnings)
     readings = read_covariates(table, censored, how.labels, columns_of(left))
     designs, numeric = {}, filled(frame, readings)
@@ -211,7 +228,8 @@ def read_rows(
         notes += remarks
     return Rows(
         data=frame,
-        used=tuple(sorted({*columns_of(left), *covariates, *extras}, key=names.index)),
+        used=tuple(used),
+        parts=OutcomeParts.of(left),
         outcome=outcome,
         outcome_columns=response.columns,
         outcome_name=response.name,
@@ -224,54 +242,8 @@ def read_rows(
         edition=edition,
         episodes=episodes,
         readings=readings,
+        flagged=flagged,
     )
-
-
-def _parse(
-    formula: str,
-    submodels: Mapping[str, str],
-    names: list[str],
-    extras: list[str],
-    edition: int,
-    claimed: Collection[str],
-) -> tuple[ast.expr, dict[str, Side]]:
-    def tokens(text: str) -> list[Token]:
-        return bind_as_r(tokenize(text)) if edition > FIRST else tokenize(text)
-
-    pieces = split_at(tokens(formula), ["~"]) if isinstance(formula, str) else []
-    if len(pieces) != 2 or not pieces[0]:
-        raise DataError(
-            "The formula must be text with the outcome, one '~' and the terms, as in "
-            "'Surv(time, status) ~ age' or 'y ~ 1'."
-        )
-    if len(split_at(pieces[0], ["|"])) > 1:
-        raise DataError(
-            "The outcome cannot have a '|'. Describe censoring with Surv(), bounds(), censored() "
-            "or nondetect(), and give trials, weights and truncate as options."
-        )
-    left = parse_expression(pieces[0], names)
-    taken = {*columns_of(left), *extras}
-    others = [name for name in names if name not in taken]
-    sides = {"": parse_side(pieces[1], names, others, edition, claimed)}
-    for name, text in submodels.items():
-        *before, terms = split_at(tokens(text), ["~"]) if isinstance(text, str) else [[]]
-        if not (name and terms) or [token.text for part in before for token in part] not in (
-            [],
-            [name],
-        ):
-            raise DataError(f"The formula for {name!r} must be a right-hand side, such as '~ x'.")
-        sides[name] = parse_side(terms, names, others, edition, claimed)
-    return left, sides
-
-
-def _without_outcome(side: Side, left: ast.expr, warnings: list[str]) -> Side:
-    """As in R, the outcome is never its own term."""
-    kept = tuple(term for term in side.terms if [*map(identity_of, term)] != [identity_of(left)])
-    if len(kept) < len(side.terms):
-        warnings.append(
-            f"The outcome {name_of(left)!r} was left out of the terms. Remove it there."
-        )
-    return replace(side, terms=kept)
 
 
 def _check_apart(
@@ -314,7 +286,7 @@ def _column_or_number(option: str, value: object, names: Sequence[str]) -> Limit
     if value is None:
         return None
     if isinstance(value, Real) and not isinstance(value, bool):
-        return float(value)
+        return float(as_decimals(value)) if isinstance(value, np.float32) else float(value)
     raise DataError(f"{option} takes a number or the name of a column, not {type(value).__name__}.")
 
 
