@@ -1,5 +1,7 @@
 """Group effects, and the LKJ prior on their correlations."""
 
+from itertools import combinations
+
 import numpy as np
 
 from jags_reference.translation.priors import write_prior
@@ -53,7 +55,31 @@ def write_group(
         terms.append(f"{effect}[{level}]")
         if column != "1":
             terms[-1] += " * " + script.by_row(f"{stem}_x{k}", group.design.matrix[:, k - 1])
+    if group.moved:
+        _write_as_written(script, group, stem)
     return terms
+
+
+def _write_as_written(script: Script, group: Group, stem: str) -> None:
+    """The sds and correlations that the fit reports, from those of the centred effects."""
+    columns, named = range(1, group.width + 1), group.as_written
+    script.add("# The covariance of the effects where the covariates are 0.")
+    for first, shares in enumerate(group.uncentring, start=1):
+        for d in columns:
+            parts = (
+                f"{number(shares[k - 1])} * {stem}_sd{k} * {stem}_L[{k}, {d}]"
+                for k in columns[d - 1 :]
+            )
+            script.add(f"{stem}_root[{first}, {d}] <- {' + '.join(parts)}")
+    script.add(f"{stem}_covariance <- {stem}_root %*% t({stem}_root)")
+    for k in columns:
+        script.add(f"{stem}_written_sd{k} <- sqrt({stem}_covariance[{k}, {k}])")
+        script.nodes[named.sd(k - 1)] = f"{stem}_written_sd{k}"
+    for first, second in combinations(columns, 2):
+        node = f"{stem}_written_cor{first}_{second}"
+        sds = f"{stem}_written_sd{first} * {stem}_written_sd{second}"
+        script.add(f"{node} <- {stem}_covariance[{first}, {second}] / ({sds})")
+        script.nodes[named.correlation(first - 1, second - 1)] = node
 
 
 def _weakly_informed(effects: np.ndarray, sds: np.ndarray) -> bool:

@@ -1,5 +1,6 @@
 """The priors and linear predictors of a regression."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +31,27 @@ class _Quantity:
     values: np.ndarray | float
 
 
+@dataclass(frozen=True)
+class _Moving:
+    """The parameter that a hazard's default priors follow: on average, and in each stratum."""
+
+    ridge: Ridge
+    average: _Quantity
+    by_cell: Sequence[_Quantity] = ()
+
+
+def _combined(weights: np.ndarray, parts: Sequence[_Quantity]) -> _Quantity:
+    """A weighted sum. Its code is empty if every weight is 0."""
+    used = [(weights[k], parts[k]) for k in np.flatnonzero(weights)]
+    code = " + ".join(f"{number(weight)} * {part.code}" for weight, part in used)
+    return _Quantity(code, sum((weight * part.values for weight, part in used), 0.0))
+
+
+def _betas(linear: Linear, draws: Draws) -> list[_Quantity]:
+    name = linear.beta_name
+    return [_Quantity(f"{name}[{j + 1}]", draws[name][:, j]) for j in range(len(linear.labels))]
+
+
 def write_parameters(script: Script, spec: Spec, draws: Draws) -> None:
     """Define ``eta[i]``, and each other parameter by its name, with [i] if it has a formula."""
     for name, prior in spec.priors.items():
@@ -40,18 +62,37 @@ def write_parameters(script: Script, spec: Spec, draws: Draws) -> None:
         for name, predictor in spec.predictors.items()
         if name
     }
-    moving = None
-    if (ridge := spec.family.ridge) and (average := averages.get(ridge.parameter)):
-        link = spec.predictors[ridge.parameter].link
-        code = f"({_INVERSE_LINKS[link].format(average.code)})"
-        moving = ridge, _Quantity(code, invert_link(link, average.values))
-    elif ridge:
-        moving = ridge, _Quantity(ridge.parameter, draws[ridge.parameter])
+    ridge = spec.family.ridge
+    moving = ridge and _write_ridge(script, spec, ridge, draws, averages.get(ridge.parameter))
     average = _Writer(script, spec.main, draws, moving).write()
     if isinstance(spec.baseline, Baseline):
         _write_baseline(script, spec.baseline, draws, average)
     if is_flexible(spec):
         write_flexible(script, spec, draws)
+
+
+def _write_ridge(
+    script: Script, spec: Spec, ridge: Ridge, draws: Draws, average: _Quantity | None
+) -> _Moving:
+    name = ridge.parameter
+    if average is None:
+        return _Moving(ridge, _Quantity(name, draws[name]))
+    own, cells = spec.predictors[name], spec.main.linear.cells
+    inverse = _INVERSE_LINKS[own.link]
+    if cells is None:
+        code = f"({inverse.format(average.code)})"
+        return _Moving(ridge, _Quantity(code, invert_link(own.link, average.values)))
+    parts, matrix = _betas(own.linear, draws), cells.matrix
+    if own.linear.intercept:
+        parts.append(_Quantity(own.linear.intercept_name, draws[own.linear.intercept_name]))
+        matrix = np.column_stack([matrix, np.ones(len(matrix))])
+    by_cell = []
+    for k, row in enumerate(matrix, start=1):
+        eta = _combined(row, parts)
+        script.add(f"{name}_in_stratum[{k}] <- {inverse.format(eta.code or 0)}")
+        by_cell.append(_Quantity(f"{name}_in_stratum[{k}]", invert_link(own.link, eta.values)))
+    mean = _combined(cells.shares, by_cell)
+    return _Moving(ridge, _Quantity(f"({mean.code})", mean.values), by_cell)
 
 
 def _write_baseline(script: Script, baseline: Baseline, draws: Draws, average: _Quantity) -> None:
@@ -76,9 +117,9 @@ class _Writer:
         script: Script,
         predictor: Predictor,
         draws: Draws,
-        moving: tuple[Ridge, _Quantity] | None,
+        moving: _Moving | None,
     ) -> None:
-        self.script, self.linear, self.draws = script, predictor.term(Linear), draws
+        self.script, self.linear, self.draws = script, predictor.linear, draws
         self.link, self.groups = predictor.link, predictor.term(Groups).groups
         self.smooths = predictor.term(Smooths)
         for call in predictor.design.calls:
@@ -86,11 +127,8 @@ class _Writer:
                 raise NotExpressible(f"The term {call.label} has no JAGS translation.")
         self.moving, self.prefix = moving, prefix_of(predictor.name)
         self.beta = self.linear.beta_name
-        slopes = np.flatnonzero(self.linear.centre)
-        self.at_means = _Quantity(
-            " + ".join(f"{number(self.linear.centre[j])} * {self.beta}[{j + 1}]" for j in slopes),
-            draws[self.beta] @ self.linear.centre if len(slopes) else 0.0,
-        )
+        self.betas = _betas(self.linear, draws)
+        self.at_means = _combined(self.linear.centring.means, self.betas)
 
     def write(self) -> _Quantity:
         """Returns the predictor at the average covariates."""
@@ -101,12 +139,13 @@ class _Writer:
         terms, hub = [], None
         if linear.intercept:
             name = script.nodes[linear.intercept_name] = linear.intercept_name
-            anchored = linear.intercept_anchored
-            hub = self._coefficient(name, linear.intercept, self.draws[name], anchored, name)
+            anchor = self._anchor(None) if linear.intercept_anchored else None
+            hub = self._coefficient(name, linear.intercept, self.draws[name], anchor, name)
             terms.append(name)
         for j, (prior, label) in enumerate(zip(linear.coefficients, linear.labels, strict=True)):
             node, values = f"{self.beta}[{j + 1}]", self.draws[self.beta][:, j]
-            self._coefficient(node, prior, values, linear.anchored[j], label)
+            anchor = self._anchor(j) if linear.turns[j] else None
+            self._coefficient(node, prior, values, anchor, label)
             script.nodes[self.beta] = self.beta
         terms += self._fixed_terms() + write_smooths(script, self.smooths, self.draws)
         if design.offset is not None:
@@ -119,27 +158,38 @@ class _Writer:
             script.add(f"{linear.name or 'eta'}[i] <- {total}")
         return self._average()
 
+    def _anchor(self, column: int | None) -> _Quantity:
+        """How far a coefficient, or the intercept, is above that of the centred model."""
+        linear, weights, parts = self.linear, list[float](), list[_Quantity]()
+        is_level = column is None or linear.levels[column]
+        if is_level and self.at_means.code:
+            weights.append(-1)
+            parts.append(_Quantity(f"{self.prefix}at_means", self.at_means.values))
+        if column is not None and linear.centring.margins is not None:
+            weights += list(-linear.centring.margins[column])
+            parts += self.betas
+        if moving := self.moving:
+            start, slope = moving.ridge.line(linear.reach.centre)
+            if is_level:
+                weights += [start - linear.reach.centre, slope]
+                parts += [_Quantity("1", 1.0), moving.average]
+            if column is not None and linear.cells:
+                weights += list(slope * linear.cells.contrasts[column])
+                parts += moving.by_cell
+        return _combined(np.array(weights), parts)
+
     def _coefficient(
-        self, node: str, prior: Prior, values: np.ndarray, anchored: bool, label: str
+        self, node: str, prior: Prior, values: np.ndarray, anchor: _Quantity | None, label: str
     ) -> tuple[str, np.ndarray]:
         """Returns the node that is sampled, and its values."""
         note = comment(label) if label != node else ""
-        if not (anchored and (self.at_means.code or self.moving)):
+        if anchor is None or not anchor.code:
             write_prior(self.script, node, prior, values, label, note)
             return node, values
-        centred = expression = f"centred_{node}"
-        if self.moving:
-            ridge, parameter = self.moving
-            start, slope = ridge.line(prior.parameters["mu"])
-            prior = Prior(prior.name, **(prior.parameters | {"mu": start}))
-            expression += f" + {number(slope)} * {parameter.code}"
-            values = values - slope * parameter.values
-        if self.at_means.code:
-            expression += f" - {self.prefix}at_means"
-            values = values + self.at_means.values
+        centred, values = f"centred_{node}", values - anchor.values
         remark = "# the default prior applies at the average covariates"
         write_prior(self.script, centred, prior, values, label, remark)
-        self.script.add(f"{node} <- {expression}  {note}")
+        self.script.add(f"{node} <- {centred} + {anchor.code}  {note}")
         return centred, values
 
     def _fixed_terms(self) -> list[str]:
@@ -168,10 +218,7 @@ class _Writer:
         if linear.intercept:
             level = _Quantity(linear.intercept_name, self.draws[linear.intercept_name])
         elif linear.levels.any():
-            columns = np.flatnonzero(linear.levels)
-            code = " + ".join(f"{self.beta}[{j + 1}]" for j in columns)
-            values = self.draws[self.beta][:, columns].mean(axis=1)
-            level = _Quantity(f"({code}) / {len(columns)}", values)
+            level = _combined(linear.mean_level, self.betas)
         else:
             level = _Quantity(number(linear.reach.centre), linear.reach.centre)
         if not self.at_means.code:

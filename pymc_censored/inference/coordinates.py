@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from pymc_censored.base.types import Draws, Floats, Mask, Numeric
+from pymc_censored.base.types import Draws, Floats, Numeric
 from pymc_censored.likelihood.prior_laws import log_density
 from pymc_censored.likelihood.priors import support_of
-from pymc_censored.model.building import Axis, Dependent, Free, Shift
+from pymc_censored.model.building import Axis, Dependent, Free
+from pymc_censored.model.predictor import Predictor
 from pymc_censored.model.spec import Spec
 from pymc_censored.model.variables import Inventory, declare
 
@@ -36,7 +37,7 @@ class Coordinates:
     def unpack(self, points: Floats) -> tuple[dict[str, Floats], Floats]:
         """The variables at (n, size) points, and each coordinate's share of the log prior."""
         with np.errstate(all="ignore"):
-            reader = _Reader(self, points + self._shear(points))
+            reader = _Reader(self, points)
             declare(self.spec, reader)
         return reader.values, reader.log_prior.T
 
@@ -46,12 +47,15 @@ class Coordinates:
         for free in self.free:
             values = draws[free.name].reshape(len(points), -1)
             points[:, self.places[free.name]] = _unbounded(free, values)
+        if self.spec.family.ridge:
+            declare(self.spec, reader := _Reader(self, points))
+            points -= reader.drifts.T
         # Each column of effects is standardised given those before it.
         for name in self.latent:
             declare(self.spec, reader := _Reader(self, points))
             mean, sd = reader.conditionals[name]
             points[:, self.places[name]] = ((draws[name].T - mean) / sd).T
-        return points - self._shear(points)
+        return points
 
     def value_of(self, name: str, raw: Floats) -> Floats:
         """One scalar variable's values, from its coordinate."""
@@ -63,33 +67,27 @@ class Coordinates:
         for free in self.free:
             start[self.places[free.name]], scales[self.places[free.name]] = _start_of(free)
         basis = np.diag(scales)
-        for name in self.spec.predictors:
-            levels, centres = np.zeros((2, self.size))
-            for free in self.free:
-                own = self.places[free.name]
-                if free.ordered and not name:
-                    levels[own.start] = -1
-                elif free.covariates and free.covariates.predictor == name and not _bounded(free):
-                    levels[own], centres[own] = free.covariates.levels, free.covariates.centre
-            basis -= np.outer(levels, centres @ basis)
+        for predictor in self.spec.predictors.values():
+            self._centre(basis, predictor)
         return start, basis
 
-    def _shear(self, points: Floats) -> Floats | float:
-        """Follow the curved ridge on which a proportional-hazards intercept moves with a shape."""
-        if (ridge := self.spec.family.ridge) is None:
-            return 0.0
-        moving, centre = np.zeros(self.size), self.spec.main.reach.centre
+    def _centre(self, basis: Floats, predictor: Predictor) -> None:
+        """Make each direction of `basis` move one coefficient of the centred model."""
+        centring, levels = predictor.linear.centring, np.zeros(self.size)
+        places = np.full(len(centring.means), -1)
         for free in self.free:
-            moving[self.places[free.name]] = follows_ridge(free)
-        along = declare(self.spec, _Reader(self, points))
-        return np.where(moving, (ridge.at(centre, along) - centre)[:, None], 0.0)
-
-
-def follows_ridge(free: Free) -> Mask:
-    """Which elements are the main intercept, or stand in for it, and are not transformed."""
-    if free.covariates is None or free.covariates.predictor or _bounded(free):
-        return np.zeros(free.start.size, bool)
-    return free.covariates.levels
+            own = np.arange(self.size)[self.places[free.name]]
+            if free.ordered and not predictor.name:
+                levels[own[0]] = -1
+            elif free.covariates and free.covariates.predictor == predictor.name:
+                levels[own] = free.covariates.levels & (not is_bounded(free))
+                if free.covariates.columns is not None and not is_bounded(free):
+                    places[free.covariates.columns] = own
+        columns = np.flatnonzero(places >= 0)
+        if centring.margins is not None:
+            inverse = centring.inverse[np.ix_(columns, columns)]
+            basis[places[columns]] = inverse @ basis[places[columns]]
+        basis -= np.outer(levels, centring.means[columns] @ basis[places[columns]])
 
 
 class _Reader:
@@ -100,17 +98,22 @@ class _Reader:
         self.values: dict[str, Floats] = {}
         self.conditionals: dict[str, tuple[Numeric, Floats]] = {}
         self.log_prior = np.zeros(self.points.shape)
+        self.drifts = np.zeros(self.points.shape)
 
     def hold(self, value: ArrayLike) -> Numeric:
         array = np.asarray(value)
-        return array[:, None] if array.ndim and array.dtype.kind == "f" else array
+        return array[:, None] if array.ndim == 1 and array.dtype.kind == "f" else array
 
-    def variable(self, free: Free, shift: Shift | None = None) -> Floats:
+    def variable(self, free: Free) -> Floats:
         own, prior = self.places[free.name], free.priors[0]
         values, log_jacobian = _constrained(free, self.points[own])
+        if free.drift is not None and not is_bounded(free):
+            # So a straight line in these coordinates follows the posterior's curved ridge.
+            self.drifts[own] = free.drift
+            values = values + free.drift
         numbers = {k: self.hold([x.parameters[k] for x in free.priors]) for k in prior.parameters}
-        if shift is not None:
-            numbers["mu"] = shift(numbers["mu"])
+        if free.shift is not None:
+            numbers["mu"] = numbers["mu"] + free.shift
         self.log_prior[own] = log_density(prior, values, numbers) + log_jacobian
         return self.derived(free.name, values if free.axis else values[0])
 
@@ -130,7 +133,9 @@ class _Reader:
         return self.derived(name, values)
 
     def derived(self, name: str, value: Floats, axis: Axis | None = None) -> Floats:
-        self.values[name] = np.ascontiguousarray(value.T)
+        # A function of effects that are integrated out has no values here.
+        if np.ndim(value):
+            self.values[name] = np.ascontiguousarray(value.T)
         return value
 
 
@@ -139,7 +144,7 @@ def _ends(free: Free) -> tuple[Floats, Floats]:
     return lower, upper
 
 
-def _bounded(free: Free) -> bool:
+def is_bounded(free: Free) -> bool:
     return bool(np.isfinite(support_of(free.priors[0])).any())
 
 
@@ -149,7 +154,7 @@ def _constrained(free: Free, raw: Floats) -> tuple[Floats, Floats | float]:
     if free.ordered:
         steps = np.vstack([raw[:1], np.exp(raw[1:])])
         return steps.cumsum(0), np.vstack([np.zeros_like(raw[:1]), raw[1:]])
-    if not _bounded(free):
+    if not is_bounded(free):
         return raw, 0.0
     if np.isfinite(upper - lower).all():
         log_slope = np.log(upper - lower) + special.log_expit(raw) + special.log_expit(-raw)
@@ -162,7 +167,7 @@ def _unbounded(free: Free, values: Floats) -> Floats:
     lower, upper = _ends(free)
     if free.ordered:
         return np.column_stack([values[:, 0], np.log(np.diff(values))])
-    if not _bounded(free):
+    if not is_bounded(free):
         return values
     with np.errstate(all="ignore"):
         if np.isfinite(upper - lower).all():
@@ -172,7 +177,7 @@ def _unbounded(free: Free, values: Floats) -> Floats:
 
 def _start_of(free: Free) -> tuple[Floats, Floats | float]:
     start = _unbounded(free, np.atleast_2d(free.start))[0]
-    if free.ordered or not _bounded(free):
+    if free.ordered or not is_bounded(free):
         return start, free.scale
     lower, upper = _ends(free)
     inside = np.where(np.isfinite(upper - lower), 0.0, np.log(0.1 * np.asarray(free.scale)))

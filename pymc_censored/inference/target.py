@@ -208,6 +208,7 @@ class Target:
                 for k in range(1, column + 1):
                     effects += root[:, column, k, None] * standard[group.effect(k)]
                 draws[group.effect(column)] = effects
+            draws |= group.effects_as_written(draws)
         return draws
 
 

@@ -11,11 +11,8 @@ from typing import Protocol
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from pymc_censored.base.types import Floats, Mask, Numeric, Tensor
+from pymc_censored.base.types import Floats, Integers, Mask, Numeric, Tensor
 from pymc_censored.likelihood.priors import Prior
-
-type Shift = Callable[[Numeric], Numeric]
-"""From a prior's mu as written to the one that applies."""
 
 
 @dataclass(frozen=True)
@@ -33,8 +30,8 @@ class Covariates:
     predictor: str
     #: Which of them are an intercept, or stand in for one.
     levels: Mask
-    #: The means of their columns.
-    centre: Floats
+    #: Their places in the predictor's design, if they are there.
+    columns: Integers | None = None
 
 
 @dataclass(frozen=True)
@@ -51,6 +48,10 @@ class Free:
     covariates: Covariates | None = None
     #: For standard normals that act only when multiplied by a scalar variable: its name.
     scaled_by: str | None = None
+    #: What is added to the priors' mu. It depends on variables that were declared earlier.
+    shift: Numeric | None = None
+    #: How far the posterior's ridge has carried it, given those variables. Samplers follow that.
+    drift: Numeric | None = None
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ class Builder(Protocol):
     def hold(self, value: ArrayLike) -> Numeric:
         """Numbers that may differ between models of one structure."""
 
-    def variable(self, free: Free, shift: Shift | None = None) -> Numeric:
+    def variable(self, free: Free) -> Numeric:
         """A variable with its prior."""
 
     def effects(self, name: str, axis: Axis, mean: Numeric, sd: Numeric) -> Numeric:

@@ -6,9 +6,13 @@ from scipy import linalg, optimize
 from pymc_censored.base.errors import listing
 from pymc_censored.likelihood.support import cut_bounds
 from pymc_censored.model.spec import Spec
-from pymc_censored.model.terms.linear import Linear
 
-_ROWS_AT_ONCE, _SLACK = 500, 1e-7
+#: The linear programme starts with this many rows, and gains as many in each round.
+_ROWS_AT_ONCE = 500
+#: The solver's own tolerance, within which a row is not harmed.
+_SLACK = 1e-7
+#: A standardised coefficient that moves less than this does so by rounding.
+_NO_MOVE = 1e-6
 
 
 def identification_problems(spec: Spec) -> list[str]:
@@ -53,13 +57,15 @@ def _pull(spec: Spec) -> tuple[np.ndarray, np.ndarray]:
 
 def _unbounded_terms(spec: Spec, side: np.ndarray, present: np.ndarray) -> list[str]:
     """The terms in any direction along which no row's likelihood falls."""
-    main = spec.main.term(Linear)
+    main = spec.main.linear
     if not main.labels:
         return []
     constant = main.design.has_intercept or spec.family.baseline == "cutpoints"
+    centring, scales = main.centring, main.centring.scales
 
     def standardised(rows: np.ndarray) -> np.ndarray:
-        matrix = (main.design.matrix[rows] - main.centre * constant) / main.column_scales
+        matrix = main.design.matrix[rows] - centring.means * constant
+        matrix = (matrix if centring.margins is None else matrix @ centring.inverse) / scales
         return np.column_stack([matrix, np.ones(len(rows))]) if constant else matrix
 
     # Such a direction must leave the rows that are bounded on both sides unmoved.
@@ -74,7 +80,9 @@ def _unbounded_terms(spec: Spec, side: np.ndarray, present: np.ndarray) -> list[
     gains = side[sided, None] * (standardised(sided) @ free)
     moved = np.zeros(len(main.labels), bool)
     for direction in _rising_directions(gains):
-        moved |= np.abs(free @ direction)[: len(moved)] > 1e-6
+        centred = (free @ direction)[: len(moved)]
+        centred[np.abs(centred) < _NO_MOVE] = 0
+        moved |= np.abs(centring.inverse @ (centred / scales)) * scales > _NO_MOVE
     return [label for label, unbounded in zip(main.labels, moved, strict=True) if unbounded]
 
 

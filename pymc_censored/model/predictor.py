@@ -12,11 +12,12 @@ from pymc_censored.base.types import Draws, Floats, Numeric, RowIndex
 from pymc_censored.data.formula import Design
 from pymc_censored.likelihood.families.base import Link, Reach
 from pymc_censored.likelihood.laws.backend import expit, namespace
+from pymc_censored.model.building import Builder
 from pymc_censored.model.terms.areas import Areas
 from pymc_censored.model.terms.base import Bending, Setting, Term
 from pymc_censored.model.terms.fields import Field, Spatial
 from pymc_censored.model.terms.groups import Groups
-from pymc_censored.model.terms.linear import Linear
+from pymc_censored.model.terms.linear import Coefficients, Drift, Linear
 from pymc_censored.model.terms.series import Autoregression
 from pymc_censored.model.terms.smooths import Smooths
 from pymc_censored.model.terms.strata import Strata
@@ -56,6 +57,18 @@ class Predictor:
     def term[Kind](self, kind: type[Kind]) -> Kind:
         """For code that can do more with one kind than the protocol allows."""
         return next(term for term in self.terms if isinstance(term, kind))
+
+    @property
+    def linear(self) -> Linear:
+        """The intercept and the coefficients, which every other term is measured from."""
+        return self.term(Linear)
+
+    def declare(self, builder: Builder, drift: Drift | None = None) -> Coefficients:
+        coefficients = self.linear.declare(builder, drift)
+        for term in self.terms:
+            if term is not self.linear:
+                term.declare(builder)
+        return coefficients
 
     def evaluate(
         self,

@@ -15,7 +15,7 @@ from pymc_censored.likelihood.custom.variables import observe
 from pymc_censored.likelihood.laws.selected import Selected
 from pymc_censored.likelihood.precision import in_float64
 from pymc_censored.likelihood.support import cut_bounds, stand_ins, truncation_range
-from pymc_censored.model.building import Axis, Dependent, Free, Graph, Shift
+from pymc_censored.model.building import Axis, Dependent, Free, Graph
 from pymc_censored.model.covariates.graph import READINGS, integrate
 from pymc_censored.model.predictor import Predictor
 from pymc_censored.model.spec import BEND, OUTCOME, ROW, Spec
@@ -39,9 +39,10 @@ class Built:
         #: Shared variables with one entry a row.
         self.row_data: list[Tensor] = []
         self.model: PymcModel = pm.Model(model=None)
+        #: The `Free.drift` of each variable that has one.
+        self.drifts: dict[str, Tensor] = {}
         with in_float64(), self.model:
-            #: The parameter of the family's `ridge`.
-            self.along_ridge = declare(spec, self)
+            declare(spec, self)
             self.weights = self._observe(spec)
 
     def __getitem__(self, name: str) -> Tensor:
@@ -55,13 +56,15 @@ class Built:
         self.row_data.append(hold(values, name))
         return self.row_data[-1]
 
-    def variable(self, free: Free, shift: Shift | None = None) -> Tensor:
+    def variable(self, free: Free) -> Tensor:
         prior, arguments = free.priors[0], {}
         for key in prior.parameters:
             numbers = [each.parameters[key] for each in free.priors]
             arguments[key] = self.hold(numbers if free.axis else numbers[0])
-        if shift is not None:
-            arguments["mu"] = shift(arguments["mu"])
+        if free.shift is not None:
+            arguments["mu"] = arguments["mu"] + free.shift
+        if free.drift is not None:
+            self.drifts[free.name] = free.drift
         if free.ordered:
             arguments |= {"transform": pm.distributions.transforms.ordered, "initval": free.start}
         try:

@@ -293,6 +293,7 @@ def specify(
             family=family.name,
             is_probability=is_probability(family, link),
             has_cutpoints=family.baseline == "cutpoints",
+            ridge_design=rows.designs.get(family.ridge.parameter) if family.ridge else None,
             baseline=baseline if family.is_time else None,
             is_hazard=family.decreasing,
             outcome_name=rows.outcome_name,

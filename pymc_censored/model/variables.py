@@ -6,46 +6,54 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_censored.base.types import Numeric
-from pymc_censored.model.building import Axis, Builder, Dependent, Free, Shift
-from pymc_censored.model.predictor import Predictor, invert_link
+from pymc_censored.likelihood.families.base import Ridge
+from pymc_censored.model.building import Axis, Builder, Dependent, Free
+from pymc_censored.model.predictor import invert_link
 from pymc_censored.model.spec import Spec
+from pymc_censored.model.terms.linear import Coefficients, Drift
 
 
-def declare(spec: Spec, builder: Builder) -> Numeric | None:
-    """Declare every variable. Returns the parameter of the family's `ridge`, if it has one.
-
-    With a formula of its own, that parameter is taken at the average covariates.
-    """
+def declare(spec: Spec, builder: Builder) -> None:
+    """Declare every variable, each after those that its prior depends on."""
     declare_covariates(spec, builder)
-    typical = {}
+    ridge, drift = spec.family.ridge, None
     for parameter in spec.parameters:
         if predictor := spec.predictors.get(name := parameter.name):
-            average = _declare_terms(predictor, builder, lambda mu: mu)
-            typical[name] = invert_link(predictor.link, average)
+            declared = predictor.declare(builder)
         else:
             start = np.array(parameter.start(spec.main.reach), float)
             scale = parameter.reach(spec.main.reach).spread if parameter.reach else 1.0
-            typical[name] = builder.variable(Free(name, [spec.priors[name]], start, scale=scale))
-    along = typical[ridge.parameter] if (ridge := spec.family.ridge) else None
-    average = _declare_terms(spec.main, builder, lambda mu: ridge.at(mu, along) if ridge else mu)
+            declared = builder.variable(Free(name, [spec.priors[name]], start, scale=scale))
+        if ridge and name == ridge.parameter:
+            drift = _drift(spec, ridge, declared, builder)
+    main = spec.main.declare(builder, drift)
     if spec.baseline:
-        spec.baseline.declare(builder, average)
-    return along
+        spec.baseline.declare(builder, main.average)
+
+
+def _drift(spec: Spec, ridge: Ridge, parameter: Coefficients | Numeric, builder: Builder) -> Drift:
+    """From the ridge's parameter, or from the coefficients of its formula."""
+    centre, contrasts = builder.hold(spec.main.reach.centre), None
+    if isinstance(parameter, Coefficients):
+        link, cells = spec.predictors[ridge.parameter].link, spec.main.linear.cells
+        if cells is None or parameter.beta is None:
+            parameter = invert_link(link, parameter.average)
+        else:
+            eta = parameter.intercept + builder.hold(cells.matrix) @ parameter.beta
+            by_cell = invert_link(link, eta)
+            contrasts = ridge.line(centre)[1] * (builder.hold(cells.contrasts) @ by_cell)
+            parameter = (builder.hold(cells.shares) * by_cell).sum(0)
+    return Drift(ridge.at(centre, parameter) - centre, contrasts)
 
 
 def declare_covariates(spec: Spec, builder: Builder) -> None:
     """The variables of the censored covariates' own regressions."""
     for covariate in spec.covariates:
         predictor = spec.predictors[covariate.name]
-        _declare_terms(predictor, builder, lambda mu: mu)
+        predictor.declare(builder)
         for parameter in covariate.parameters:
             start = np.array(parameter.start(predictor.reach), float)
             builder.variable(Free(parameter.name, [spec.priors[parameter.name]], start))
-
-
-def _declare_terms(predictor: Predictor, builder: Builder, shift: Shift) -> Numeric:
-    first, *others = (term.declare(builder, shift) for term in predictor.terms)
-    return sum(others, first)
 
 
 @dataclass
@@ -72,7 +80,7 @@ class Inventory:
     def hold(self, value: ArrayLike) -> Numeric:
         return np.asarray(value)
 
-    def variable(self, free: Free, shift: Shift | None = None) -> Numeric:
+    def variable(self, free: Free) -> Numeric:
         self.free.append(free)
         self.sampled[free.name] = free.axis
         return free.start

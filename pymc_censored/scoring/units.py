@@ -185,7 +185,7 @@ def conditional_effects(subject: Subject, units: Units) -> list[Caveat]:
         )
         return [Caveat(text)]
     names = dict.fromkeys(
-        x.effect(c)
+        x.as_written.effect(c)
         for block in subject.blocks
         for x in (block.effects.groups if block.effects else ())
         if not any(x is y for y in units.own_groups(block))

@@ -34,8 +34,8 @@ class Wave:
         [call] = design.calls
         return np.sin(2 * np.pi * call.arguments[0] / call.arguments["period"]).to_numpy()
 
-    def declare(self, builder, shift):
-        return 0 * builder.variable(Free("height", [self.prior], np.zeros(())))
+    def declare(self, builder):
+        builder.variable(Free("height", [self.prior], np.zeros(())))
 
     def graph(self, model):
         return [model["height"] * model.rows(self.fitted, "sine")]

@@ -26,7 +26,8 @@ def assert_kept(found, record):
     promised, found = leaves(json.loads(record.read_text(encoding="utf-8"))), leaves(found)
     assert promised
     for key, value in promised.items():
-        expected = pytest.approx(value, rel=1e-6) if isinstance(value, float) else value
+        is_number = isinstance(value, float)
+        expected = pytest.approx(value, rel=1e-6, nan_ok=True) if is_number else value
         assert found[key] == expected, key
 
 

@@ -1,22 +1,20 @@
 """Sensitivity to the priors, by ArviZ's power scaling (Kallioinen et al. 2024)."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from arviz_stats import psense
-from numpy.typing import ArrayLike
 
 from pymc_censored.base.display import Part, html_block, text_block
 from pymc_censored.base.errors import listing
-from pymc_censored.base.types import Draws, Floats, Numeric
+from pymc_censored.base.types import Floats
 from pymc_censored.inference.posterior import Posterior
 from pymc_censored.inference.target import Target
 from pymc_censored.likelihood.prior_laws import log_density
-from pymc_censored.model.building import Axis, Dependent, Free, Shift
-from pymc_censored.model.variables import declare
+from pymc_censored.model.prior_terms import under_priors
 
 #: ArviZ's.
 _THRESHOLD = 0.05
@@ -79,11 +77,14 @@ def prior_parts(result: PriorSensitivity) -> list[Part]:
 
 def power_scale(posterior: Posterior) -> PriorSensitivity:
     spec, draws, shape = posterior.spec, posterior.draws, posterior.diverging.shape
-    target, priors = Target(spec, spec.rows.weights), _Priors(draws)
-    with np.errstate(all="ignore"):
-        declare(spec, priors)
+    target = Target(spec, spec.rows.weights)
+    log_priors = (
+        log_density(prior, row)
+        for free, values in under_priors(spec, draws)
+        for prior, row in zip(free.priors, values, strict=True)
+    )
     totals = {
-        "prior": sum(priors.log_densities, np.zeros(posterior.diverging.size)),
+        "prior": sum(log_priors, np.zeros(posterior.diverging.size)),
         "likelihood": target.summed(draws, target.weights[:, None]),
     }
     if spec.hidden:
@@ -112,36 +113,3 @@ def _sensitivities(idata: xr.DataTree, group: str) -> Floats:
         # It is about how ArviZ calls xarray.
         warnings.simplefilter("ignore", FutureWarning)
         return psense(idata, var_names=["estimate"], group=group)["estimate"].to_numpy()
-
-
-@dataclass
-class _Priors:
-    """A builder that scores draws under the priors that a user could set, as they are printed.
-
-    Those of effects given their sd belong to the model, and a power would change what the sd means.
-    """
-
-    draws: Draws
-    log_densities: list[Floats] = field(default_factory=list)
-
-    def hold(self, value: ArrayLike) -> Numeric:
-        array = np.asarray(value)
-        return array[:, None] if array.ndim and array.dtype.kind == "f" else array
-
-    def variable(self, free: Free, shift: Shift | None = None) -> Floats:
-        values, prior = self.draws[free.name].T, free.priors[0]
-        numbers = {k: self.hold([x.parameters[k] for x in free.priors]) for k in prior.parameters}
-        if shift is not None:
-            numbers["mu"] = shift(numbers["mu"])
-        if not free.scaled_by:
-            self.log_densities.append(log_density(prior, np.atleast_2d(values), numbers).sum(0))
-        return values
-
-    def effects(self, name: str, axis: Axis, mean: Numeric, sd: Numeric) -> Floats:
-        return self.draws[name].T
-
-    def dependent(self, name: str, axis: Axis, law: Dependent) -> Numeric:
-        return self.draws[name].T
-
-    def derived(self, name: str, value: Floats, axis: Axis | None = None) -> Floats:
-        return value

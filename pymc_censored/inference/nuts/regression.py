@@ -1,6 +1,7 @@
 """Sample the PyMC model of a regression, in coordinates that suit the sampler."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytensor.tensor as pt
@@ -10,18 +11,19 @@ from scipy import linalg
 from pymc_censored.base.cores import single_threaded_blas
 from pymc_censored.base.types import Draws, Floats, Tensor
 from pymc_censored.inference.chains import Chains
-from pymc_censored.inference.coordinates import Coordinates, follows_ridge
+from pymc_censored.inference.coordinates import Coordinates, is_bounded
 from pymc_censored.inference.diagnostics import sampler_problems
 from pymc_censored.inference.nuts.blocks import bind_in_blocks
-from pymc_censored.inference.nuts.chains import Whitening, run_chains
+from pymc_censored.inference.nuts.chains import run_chains
 from pymc_censored.inference.nuts.density import Density, Target
 from pymc_censored.inference.nuts.groups import GroupCoordinates
 from pymc_censored.inference.nuts.laplace import whiten
 from pymc_censored.inference.nuts.penalised import PenalisedCoordinates, adapt
+from pymc_censored.inference.nuts.starting import Prepared, mode_problems, prepared_modes
 from pymc_censored.inference.settings import Settings
 from pymc_censored.inference.target import distinct_rows
 from pymc_censored.likelihood.precision import in_float64
-from pymc_censored.model.pymc_model import Built, hold
+from pymc_censored.model.pymc_model import Built
 from pymc_censored.model.spec import Spec
 from pymc_censored.model.variables import Inventory
 
@@ -47,7 +49,10 @@ class NutsSampler:
         self._arrays = {x: x.get_value(borrow=True) for x in movable}
 
     def sample(self, settings: Settings, weights: Floats) -> Chains:
-        target, whitening, reporter = self.prepare(weights)
+        with single_threaded_blas():
+            prepare = partial(self.prepare, weights)
+            modes = prepared_modes(self.spec, weights, self.coordinates.size, prepare)
+        target, whitening, reporter = modes.peaks[0].found
         usual = 0.9 if self.groups or self.penalised else 0.8
         run = run_chains(target, whitening, settings, usual)
         draws = self.density.report(reporter, run.points)
@@ -55,7 +60,8 @@ class NutsSampler:
             longer = replace(settings, draws=_THIN * settings.draws)
             run = run_chains(target, whitening, longer, run.target_accept).thinned(_THIN)
             draws = self.density.report(reporter, run.points)
-        return Chains(draws, run.statistics, "nuts", run.target_accept)
+        problems = mode_problems(self.spec, modes, run.points)
+        return Chains(draws, run.statistics, "nuts", run.target_accept, problems)
 
     def _needs_longer(self, draws: Draws, settings: Settings) -> bool:
         """Among a field's many effects, its sd and its length or share move slowly.
@@ -73,8 +79,8 @@ class NutsSampler:
         scalars = {name: x.reshape(shape) for name, x in draws.items() if x.ndim == 1}
         return bool(sampler_problems(scalars, np.zeros(shape, bool)))
 
-    def prepare(self, weights: np.ndarray) -> tuple[Target, Whitening, Target]:
-        """The density to sample, its whitening, and a cheap twin that gives reported values."""
+    def prepare(self, weights: np.ndarray, start: Floats | None = None) -> Prepared:
+        """About the mode that is reached from the usual start, or from this one."""
         data, adapted = self._distinct_rows(weights), dict[Tensor, np.ndarray]()
         # Reported values do not depend on the rows, so one row is enough to compute them.
         one_row = {variable: array[:1] for variable, array in self._arrays.items()}
@@ -91,14 +97,23 @@ class NutsSampler:
 
         with single_threaded_blas():
             point, basis = self._start()
-            target, whitening = whiten(target_at, point, basis)
+            if start is not None:
+                point[: len(start)] = start
+            target, whitening = whiten(target_at, point, basis, self._n_averaged)
             for _ in range(_ADAPTATIONS if self.penalised else 0):
                 changes, point = adapt(
                     self.penalised, self.coordinates, adapted, target, whitening.centre, basis
                 )
                 adapted.update(changes)
-                target, whitening = whiten(target_at, point, basis)
-        return target, whitening, self.density.bind(one_row | adapted)
+                target, whitening = whiten(target_at, point, basis, self._n_averaged)
+        return Prepared(target, whitening, self.density.bind(one_row | adapted))
+
+    @property
+    def _n_averaged(self) -> int:
+        """The effects, if their coordinates cannot follow a residual sd that has a formula."""
+        has_formula = any(x.name in self.spec.predictors for x in self.spec.parameters[:1])
+        has_effects = self.spec.main.design.groups or self.spec.main.fields
+        return self.density.size - self.coordinates.size if has_formula and has_effects else 0
 
     def _distinct_rows(self, weights: Floats) -> dict[Tensor, np.ndarray]:
         if not self._arrays:
@@ -138,15 +153,11 @@ class NutsSampler:
 
     def _shear(self, built: Built, coordinates: dict[str, Tensor]) -> dict[Tensor, Tensor]:
         """Follow the curved ridge on which a proportional-hazards intercept moves with a shape."""
-        if (ridge := self.spec.family.ridge) is None:
-            return {}
-        sheared, centre = {}, hold(self.spec.main.reach.centre)
-        shift = ridge.at(centre, built.along_ridge) - centre
-        for free in self.free:
-            if (levels := follows_ridge(free)).any():
-                moving = hold(levels.astype(float).reshape(free.start.shape))
-                sheared[built.model[free.name]] = coordinates[free.name] + moving * shift
-        return sheared
+        return {
+            built.model[free.name]: coordinates[free.name] + built.drifts[free.name]
+            for free in self.free
+            if free.name in built.drifts and not is_bounded(free)
+        }
 
     def _start(self) -> tuple[np.ndarray, np.ndarray]:
         start, basis = self.coordinates.start()

@@ -18,7 +18,7 @@ from pymc_censored.likelihood.families import get_family
 from pymc_censored.likelihood.families.base import Link
 from pymc_censored.likelihood.laws.backend import namespace
 from pymc_censored.likelihood.priors import Prior, as_prior, as_text
-from pymc_censored.model.building import Builder, Dependent, Free, Graph, Shift
+from pymc_censored.model.building import Builder, Dependent, Free, Graph
 from pymc_censored.model.terms.adjacency import Adjacency
 from pymc_censored.model.terms.base import Estimand, Setting, prefix_of, storable
 from pymc_censored.model.terms.fields import Hold, Variables
@@ -146,10 +146,9 @@ class Areas:
             raise DataError("The formula has the same car() twice. Remove one.")
         return cls(setting.design, fields)
 
-    def declare(self, builder: Builder, shift: Shift) -> Numeric:
+    def declare(self, builder: Builder) -> None:
         for field in self.fields:
             field.declare(builder)
-        return 0
 
     def graph(self, model: Graph) -> list[Tensor]:
         return [

@@ -13,8 +13,11 @@ from pymc_censored.data.formula.neighbours import Neighbours
 from pymc_censored.likelihood.families.base import Family, Link, Reach
 from pymc_censored.likelihood.laws.base import Law
 from pymc_censored.likelihood.priors import Prior
-from pymc_censored.model.building import Builder, Graph, Shift
+from pymc_censored.model.building import Builder, Graph
 from pymc_censored.model.user_priors import UserPriors
+
+#: Printed after a prior that is on the centred model.
+AT_THE_AVERAGE = "at the average covariates"
 
 
 class Bendable(Protocol):
@@ -59,6 +62,8 @@ class Setting:
     family: str = ""
     is_probability: bool = False
     has_cutpoints: bool = False
+    #: The formula of the family's `Ridge` parameter, if it has one.
+    ridge_design: Design | None = None
     #: The rest is for the main predictor of a family of times with a flexible baseline.
     baseline: Bendable | None = None
     is_hazard: bool = False
@@ -100,8 +105,8 @@ class Term(Protocol):
     def settle(cls, setting: Setting) -> Self:
         """Take the user's priors, or defaults. A formula with none of this kind is no error."""
 
-    def declare(self, builder: Builder, shift: Shift) -> Numeric:
-        """Declare the variables, and return the term at the average covariates."""
+    def declare(self, builder: Builder) -> object:
+        """Declare the variables. At the average covariates, the term must be about 0."""
 
     def graph(self, model: Graph) -> list[Tensor]:
         """What the fitted rows' predictor gains in the PyMC model."""
@@ -118,7 +123,7 @@ class Term(Protocol):
         """Arrays by row. Rows that agree in all of them get the same value."""
 
     def estimands(self, ratio: str | None, ridge_note: str) -> list[Estimand]:
-        """`ratio` names a coefficient's exponential; `ridge_note` describes the `shift`."""
+        """`ratio` names a coefficient's exponential; `ridge_note` is the family's `Ridge.note`."""
 
     def freeze(self) -> dict[str, Plain]:
         """What a saved fit keeps, under keys that no other kind uses."""

@@ -11,11 +11,11 @@ from typing import ClassVar, Self
 import numpy as np
 
 from pymc_censored.base.errors import DataError
-from pymc_censored.base.types import Draws, Floats, Numeric, Plain, RowIndex, Tensor
+from pymc_censored.base.types import Draws, Floats, Plain, RowIndex, Tensor
 from pymc_censored.data.formula import Design
 from pymc_censored.data.formula.calls import Call
 from pymc_censored.likelihood.priors import Prior, as_prior, as_text
-from pymc_censored.model.building import Builder, Graph, Shift
+from pymc_censored.model.building import Builder, Graph
 from pymc_censored.model.terms.base import Bendable, Estimand, Setting, moments
 from pymc_censored.model.terms.walks import Walks, centred_sums
 
@@ -86,10 +86,9 @@ class Bends:
         assert self.setting.baseline is not None
         return self.setting.baseline
 
-    def declare(self, builder: Builder, shift: Shift) -> Numeric:
+    def declare(self, builder: Builder) -> None:
         for bend in self.bends:
             bend.walks.declare(builder)
-        return 0
 
     def graph(self, model: Graph) -> list[Tensor]:
         return []

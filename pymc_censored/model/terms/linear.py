@@ -1,8 +1,9 @@
 """The intercept, the coefficients and the offset."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -10,22 +11,52 @@ import numpy as np
 from pymc_censored.base.errors import DataError
 from pymc_censored.base.types import Draws, Floats, Integers, Mask, Numeric, Plain, RowIndex, Tensor
 from pymc_censored.data.formula import Design
+from pymc_censored.data.formula.margins import Order
 from pymc_censored.likelihood.families.base import Reach
 from pymc_censored.likelihood.laws.backend import namespace
 from pymc_censored.likelihood.priors import Prior, as_prior, as_text
-from pymc_censored.model.building import Axis, Builder, Covariates, Free, Graph, Shift
-from pymc_censored.model.terms.base import Estimand, Setting, moments, prefix_of
+from pymc_censored.model.building import Axis, Builder, Covariates, Free, Graph
+from pymc_censored.model.terms.base import AT_THE_AVERAGE, Estimand, Setting, prefix_of
+from pymc_censored.model.terms.cells import Cells
+from pymc_censored.model.terms.centring import Centring, have_products
 
-INTERCEPT_WIDTH, COEFFICIENT_WIDTH = 5.0, 2.5
-_BY_COLUMN = {"anchored": bool, "levels": bool, "centre": float, "column_scales": float}
+#: A default prior's sd, in spreads of the outcome. The intercept's allows for heavy censoring,
+#: which puts it far from any value that was seen.
+INTERCEPT_WIDTH = 5.0
+#: The same for a typical change in a covariate, as Gelman et al. (2008) advise.
+COEFFICIENT_WIDTH = 2.5
+
+type _Block = tuple[Integers, Numeric]
+"""Some columns' places in the design, and their coefficients."""
+
+
+@dataclass(frozen=True)
+class Drift:
+    """How far a hazard's coefficients have moved along the family's `Ridge`."""
+
+    #: The predictor at the average covariates.
+    level: Numeric
+    #: Each centred column's coefficient, if the ridge's parameter differs between `Cells`.
+    contrasts: Numeric | None = None
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """A predictor's linear part, as a builder has declared it."""
+
+    intercept: Numeric
+    beta: Numeric | None
+    #: The predictor at the average covariates.
+    average: Numeric
 
 
 @dataclass(frozen=True, kw_only=True)
 class Linear:
-    """A default prior on the intercept, or on levels that stand in for one, is *anchored*.
+    """The variables are the coefficients as written, and default priors are on the centred ones.
 
-    It applies at the average covariates: such a coefficient is Normal(m - centre @ beta, s), where
-    m is the prior's mu, moved along the family's `ridge` if it has one.
+    A centred coefficient is the written one plus a sum of others: for the intercept, the columns'
+    means times their coefficients. So its prior is *anchored*: given those others, the written
+    coefficient has the prior's mu less that sum, plus any `Drift`.
     """
 
     functions: ClassVar[tuple[str, ...]] = ()
@@ -38,13 +69,12 @@ class Linear:
     intercept: Prior | None
     coefficients: tuple[Prior, ...]
     intercept_anchored: bool
-    anchored: Mask
+    #: 0 for a prior that is not anchored. Any other depends only on those of a lower number.
+    turns: Integers
     #: The columns that add up to 1 in every row, in a design without an intercept.
     levels: Mask
-    #: The columns' means, with 0 at `levels`.
-    centre: Floats
-    #: The size of a typical change in each column.
-    column_scales: Floats
+    centring: Centring
+    cells: Cells | None
 
     @property
     def intercept_name(self) -> str:
@@ -58,11 +88,16 @@ class Linear:
     def settle(cls, setting: Setting) -> Self:
         design, reach, prefix = setting.design, setting.reach, prefix_of(setting.name)
         levels = _level_columns(design) & (not setting.has_cutpoints)
-        means, scales = moments(design.matrix, setting.weights)
+        has_constant = bool(design.has_intercept or setting.has_cutpoints or levels.any())
+        # A probability's prior is on the probability itself.
+        anchors = has_constant and not setting.is_probability
+        orders = design.orders if anchors else ()
+        centring = Centring.of(design.matrix, orders, setting.weights, levels)
         spread = reach.spread
-        if not (design.has_intercept or setting.has_cutpoints or levels.any()):
+        if not has_constant:
             # Through the origin, the coefficients must carry the outcome's whole size.
-            spread, scales = float(np.hypot(spread, reach.centre)), np.hypot(scales, means)
+            spread = float(np.hypot(spread, reach.centre))
+            centring = replace(centring, scales=np.hypot(centring.scales, centring.means))
         level_prior = Prior("Normal", mu=reach.centre, sigma=INTERCEPT_WIDTH * reach.spread)
         if setting.is_probability:
             level_prior = Prior("Beta", alpha=1, beta=1)
@@ -70,10 +105,14 @@ class Linear:
         chosen = _chosen_priors(setting, labels)
         coefficients = [
             prior or (level_prior if level else Prior("Normal", 0, COEFFICIENT_WIDTH * spread / x))
-            for prior, level, x in zip(chosen, levels, scales, strict=True)
+            for prior, level, x in zip(chosen, levels, centring.scales, strict=True)
         ]
         intercept = setting.user.find(f"{prefix}Intercept") if design.has_intercept else None
-        anchors = not setting.is_probability
+        cells, turns = None, np.zeros(len(labels), np.int64)
+        if anchors and setting.ridge_design:
+            cells = Cells.of(setting.ridge_design, design, centring, setting.weights)
+        if orders:
+            turns = _turns(orders, levels, cells) * [prior is None for prior in chosen]
         return cls(
             name=setting.name,
             design=design,
@@ -82,55 +121,83 @@ class Linear:
             intercept=(intercept or level_prior) if design.has_intercept else None,
             coefficients=tuple(coefficients),
             intercept_anchored=design.has_intercept and intercept is None and anchors,
-            anchored=levels & np.array([prior is None for prior in chosen], bool) & anchors,
+            turns=turns,
             levels=levels,
-            centre=np.where(levels, 0.0, means),
-            column_scales=scales,
+            centring=centring,
+            cells=cells,
         )
 
-    def declare(self, builder: Builder, shift: Shift) -> Numeric:
-        blocks = self._declare_blocks(builder, None)
-        average = builder.hold(0.0)
-        for columns, block in blocks:
-            average = average + (builder.hold(self.centre[columns]) * block).sum(0)
-
-        def anchor(mu: Numeric) -> Numeric:
-            return shift(mu) - average
-
-        blocks += self._declare_blocks(builder, anchor)
-        beta = blocks[0][1] if blocks else None
-        if len(blocks) > 1:
-            order = builder.hold(np.argsort(np.concatenate([columns for columns, _ in blocks])))
-            joined = namespace(beta).concatenate([block for _, block in blocks])[order]
-            beta = builder.derived(self.beta_name, joined, self._axis("", self.labels))
+    def declare(self, builder: Builder, drift: Drift | None = None) -> Coefficients:
+        means, blocks = self.centring.means, list[_Block]()
+        # The samplers need the drift of the coefficients as they are written.
+        level_drift = None if drift is None else drift.level
+        drifts = None
+        if drift and drift.contrasts is not None:
+            drifts = builder.hold(self.centring.inverse) @ drift.contrasts
+            level_drift = drift.level - (builder.hold(means) * drifts).sum(0)
+        for free, columns in self._blocks:
+            if self.turns[columns[0]]:
+                free = replace(free, shift=self._shift(builder, columns, blocks, drift))
+            own = 0.0 if drifts is None else drifts[builder.hold(columns)]
+            if drift and (drifts is not None or self.levels[columns].any()):
+                levels = builder.hold(self.levels[columns].astype(float))
+                free = replace(free, drift=own + levels * level_drift)
+            blocks.append((columns, builder.variable(free)))
+        beta = self._joined(builder, blocks)
+        at_means = _weighted_sum(builder, means, blocks)
         if self.intercept:
             free = Free(
                 self.intercept_name,
                 [self.intercept],
                 np.array(self.reach.centre),
                 scale=self.reach.spread,
-                covariates=Covariates(self.name, np.ones(1, bool), np.zeros(1)),
+                covariates=Covariates(self.name, np.ones(1, bool)),
+                shift=(drift.level if drift else 0) - at_means if self.intercept_anchored else None,
+                drift=level_drift,
             )
-            return average + builder.variable(free, anchor if self.intercept_anchored else None)
-        if beta is not None and self.levels.any():
-            return average + beta[builder.hold(np.flatnonzero(self.levels))].mean(0)
-        return average + self.reach.centre
+            intercept = builder.variable(free)
+            return Coefficients(intercept, beta, intercept + at_means)
+        if not self.levels.any():
+            return Coefficients(0.0, beta, at_means + self.reach.centre)
+        return Coefficients(0.0, beta, at_means + _weighted_sum(builder, self.mean_level, blocks))
+
+    @property
+    def mean_level(self) -> Floats:
+        """The weights that take the coefficients to the mean of the centred levels' own."""
+        shares, margins = self.levels / self.levels.sum(), self.centring.margins
+        return shares if margins is None else shares + shares @ margins
+
+    def _shift(
+        self, builder: Builder, columns: Integers, earlier: list[_Block], drift: Drift | None
+    ) -> Numeric:
+        shift, margins = builder.hold(0.0), self.centring.margins
+        for others, block in earlier if margins is not None else ():
+            shift = shift - builder.hold(margins[np.ix_(columns, others)]) @ block
+        if drift and drift.contrasts is not None:
+            shift = shift + drift.contrasts[builder.hold(columns)]
+        if self.levels[columns[0]]:
+            shift = shift - _weighted_sum(builder, self.centring.means, earlier)
+            shift = shift + (drift.level if drift else 0)
+        return shift
+
+    def _joined(self, builder: Builder, blocks: list[_Block]) -> Numeric | None:
+        if len(blocks) < 2:
+            return blocks[0][1] if blocks else None
+        order = builder.hold(np.argsort(np.concatenate([columns for columns, _ in blocks])))
+        joined = namespace(blocks[0][1]).concatenate([block for _, block in blocks])[order]
+        return builder.derived(self.beta_name, joined, self._axis("", self.labels))
 
     def _axis(self, suffix: str, labels: tuple[str, ...]) -> Axis:
         return Axis(f"{prefix_of(self.name)}term{suffix}", labels)
 
-    def _declare_blocks(
-        self, builder: Builder, anchor: Shift | None
-    ) -> list[tuple[Integers, Numeric]]:
+    @cached_property
+    def _blocks(self) -> list[tuple[Free, Integers]]:
         """One vector for each kind of prior, so that the graph does not grow with the formula."""
         kinds: dict[tuple[object, ...], list[int]] = {}
         for column, prior in enumerate(self.coefficients):
-            kind = (self.anchored[column], prior.name, *prior.parameters)
-            kinds.setdefault(kind, []).append(column)
+            kinds.setdefault((self.turns[column], prior.name, *prior.parameters), []).append(column)
         blocks = []
-        for number, (kind, members) in enumerate(kinds.items(), start=1):
-            if kind[0] != (anchor is not None):
-                continue
+        for number, members in enumerate(kinds.values(), start=1):
             columns, suffix = np.array(members), f"_{number}" if len(kinds) > 1 else ""
             levels = self.levels[columns]
             free = Free(
@@ -138,11 +205,11 @@ class Linear:
                 [self.coefficients[c] for c in members],
                 np.where(levels, self.reach.centre, 0.0),
                 self._axis(suffix, tuple(self.labels[c] for c in members)),
-                scale=self.reach.spread / np.where(levels, 1.0, self.column_scales[columns]),
-                covariates=Covariates(self.name, levels, self.centre[columns]),
+                scale=self.reach.spread / np.where(levels, 1.0, self.centring.scales[columns]),
+                covariates=Covariates(self.name, levels, columns),
             )
-            blocks.append((columns, builder.variable(free, anchor)))
-        return blocks
+            blocks.append((free, columns))
+        return sorted(blocks, key=lambda block: self.turns[block[1][0]])
 
     def graph(self, model: Graph) -> list[Tensor]:
         design, prefix, parts = self.design, prefix_of(self.name), []
@@ -179,14 +246,25 @@ class Linear:
             yield design.offset
 
     def estimands(self, ratio: str | None, ridge_note: str) -> list[Estimand]:
-        where = "at the average covariates" * bool(self.centre.any())
-        note, name = ", ".join(filter(None, [ridge_note, where])), self.intercept_name
-        found = [Estimand(name, name, None, self.intercept, note * self.intercept_anchored)]
+        where = AT_THE_AVERAGE * bool(self.centring.means.any())
+        level_note, name = ", ".join(filter(None, [ridge_note, where])), self.intercept_name
+        found = [Estimand(name, name, None, self.intercept, level_note * self.intercept_anchored)]
         found *= self.intercept is not None
         for j, (label, prior) in enumerate(zip(self.labels, self.coefficients, strict=True)):
-            own_note, own_ratio = note * bool(self.anchored[j]), None if self.levels[j] else ratio
-            found.append(Estimand(label, self.beta_name, j, prior, own_note, own_ratio))
+            note = level_note if self.levels[j] else self._note_of_a_slope(j)
+            own_ratio = None if self.levels[j] else ratio
+            found.append(
+                Estimand(label, self.beta_name, j, prior, note * bool(self.turns[j]), own_ratio)
+            )
         return found
+
+    def _note_of_a_slope(self, column: int) -> str:
+        margins, notes = self.centring.margins, []
+        if self.cells and self.cells.contrasts[column].any():
+            notes.append("at the typical time")
+        if margins is not None and margins[column].any():
+            notes.append(AT_THE_AVERAGE)
+        return ", ".join(notes)
 
     def freeze(self) -> dict[str, Plain]:
         return {
@@ -194,25 +272,44 @@ class Linear:
             "intercept": self.intercept and as_text(self.intercept),
             "intercept_anchored": bool(self.intercept_anchored),
             "coefficients": list(map(as_text, self.coefficients)),
-            **{name: getattr(self, name).tolist() for name in _BY_COLUMN},
+            "anchored": self.turns.tolist(),
+            "levels": self.levels.tolist(),
+            "cells": self.cells and self.cells.freeze(),
+            **self.centring.freeze(),
         }
 
     def thaw(self, plain: Mapping[str, Plain]) -> Self:
+        size = len(self.labels)
         if (
             tuple(plain["labels"]) != self.labels
-            or {len(plain[name]) for name in ("coefficients", *_BY_COLUMN)} != {len(self.labels)}
+            or {len(plain[name]) for name in ("coefficients", "anchored", "levels")} != {size}
             or (plain["intercept"] is None) != (self.intercept is None)
         ):
             raise DataError("Its priors are not for the terms of its formula.")
-        by_column: Plain = {name: np.array(plain[name], kind) for name, kind in _BY_COLUMN.items()}
         return replace(
             self,
             reach=Reach(*map(float, plain["reach"])),
             intercept=plain["intercept"] and as_prior(plain["intercept"]),
             intercept_anchored=bool(plain["intercept_anchored"]),
             coefficients=tuple(map(as_prior, plain["coefficients"])),
-            **by_column,
+            # Before format 3 only levels were anchored, and these were truth values.
+            turns=np.array(plain["anchored"], np.int64),
+            levels=np.array(plain["levels"], bool),
+            centring=Centring.thaw(plain, size),
+            cells=Cells.thaw(plain["cells"], size) if plain.get("cells") else None,
         )
+
+
+def _turns(orders: Sequence[Order], levels: Mask, cells: Cells | None) -> Integers:
+    """When each default prior is declared: products before their margins, and levels last."""
+    anchored = have_products(orders) | (cells.contrasts.any(1) if cells else False)
+    degrees = np.array([order.degree for order in orders])
+    return np.where(levels, degrees.max() + 1, anchored * (degrees.max() + 1 - degrees))
+
+
+def _weighted_sum(builder: Builder, weights: Floats, blocks: list[_Block]) -> Numeric:
+    parts = ((builder.hold(weights[columns]) * block).sum(0) for columns, block in blocks)
+    return sum(parts, builder.hold(0.0))
 
 
 def _clear_of(label: str, setting: Setting) -> str:

@@ -10,12 +10,12 @@ from typing import ClassVar, Self
 import numpy as np
 
 from pymc_censored.base.errors import DataError
-from pymc_censored.base.types import Draws, Floats, Numeric, Plain, RowIndex, Tensor
+from pymc_censored.base.types import Draws, Floats, Plain, RowIndex, Tensor
 from pymc_censored.data.formula import Design
 from pymc_censored.data.formula.calls import Call
 from pymc_censored.data.formula.series import Series
 from pymc_censored.likelihood.priors import Prior, as_prior, as_text
-from pymc_censored.model.building import Builder, Free, Graph, Shift
+from pymc_censored.model.building import Builder, Free, Graph
 from pymc_censored.model.terms.base import Estimand, Setting
 
 RHO, SD = "rho(ar)", "sd(ar)"
@@ -49,12 +49,11 @@ class Autoregression:
             priors[SD] = setting.user.find(SD, link="log") or default
         return cls(series, series.lag, priors, spread)
 
-    def declare(self, builder: Builder, shift: Shift) -> Numeric:
+    def declare(self, builder: Builder) -> None:
         for name, prior in self.priors.items():
             builder.variable(
                 Free(name, [prior], np.array(0.5 * (self.spread if name == SD else 1)))
             )
-        return 0
 
     def graph(self, model: Graph) -> list[Tensor]:
         return []

@@ -8,11 +8,11 @@ from typing import ClassVar, Self
 import numpy as np
 
 from pymc_censored.base.errors import DataError
-from pymc_censored.base.types import Draws, Floats, Numeric, Plain, RowIndex, Tensor
+from pymc_censored.base.types import Draws, Floats, Plain, RowIndex, Tensor
 from pymc_censored.data.formula import Design
 from pymc_censored.data.formula.penalised import Spline, learn_splines
 from pymc_censored.likelihood.priors import Prior, as_prior, as_text
-from pymc_censored.model.building import Axis, Builder, Covariates, Free, Graph, Shift
+from pymc_censored.model.building import Axis, Builder, Covariates, Free, Graph
 from pymc_censored.model.terms.base import Estimand, Setting, moments, prefix_of
 from pymc_censored.model.terms.curves import Curve
 from pymc_censored.model.terms.linear import COEFFICIENT_WIDTH
@@ -116,7 +116,7 @@ class Smooths:
     def _frees(self) -> list[list[Free]]:
         """For each curve: its straight parts, its sd, and its standardised bends."""
         found, spread = [], self.setting.reach.spread
-        centred = Covariates(self.name, np.zeros(1, bool), np.zeros(1))
+        centred = Covariates(self.name, np.zeros(1, bool))
         for smooth, matrix in zip(self.smooths, self.matrices, strict=True):
             sizes = np.sqrt(np.average(matrix**2, axis=0, weights=self.setting.weights))
             frees = [
@@ -138,11 +138,10 @@ class Smooths:
             found.append(frees)
         return found
 
-    def declare(self, builder: Builder, shift: Shift) -> Numeric:
+    def declare(self, builder: Builder) -> None:
         for smooth, frees in zip(self.smooths, self._frees, strict=True):
             *_, sd, standard = map(builder.variable, frees)
             builder.derived(smooth.name("bend"), sd * standard, frees[-1].axis)
-        return 0
 
     def graph(self, model: Graph) -> list[Tensor]:
         parts = []

@@ -16,7 +16,7 @@ from pymc_censored.data.formula.calls import Call
 from pymc_censored.data.formula.frames import rows_at
 from pymc_censored.data.formula.values import read_numbers
 from pymc_censored.likelihood.priors import Prior, as_prior, as_text
-from pymc_censored.model.building import Axis, Builder, Free, Graph, Shift
+from pymc_censored.model.building import Axis, Builder, Free, Graph
 from pymc_censored.model.terms.base import Estimand, Setting, prefix_of, storable
 from pymc_censored.model.terms.curves import Curve
 from pymc_censored.model.terms.fields import Hold, Variables
@@ -143,10 +143,9 @@ class Surfaces:
                     raise DataError(f"The formula has {surface.term} twice. Remove one.")
         return cls(tuple(found.values()))
 
-    def declare(self, builder: Builder, shift: Shift) -> Numeric:
+    def declare(self, builder: Builder) -> None:
         for surface in self.fields:
             surface.declare(builder)
-        return 0
 
     def graph(self, model: Graph) -> list[Tensor]:
         return [surface.graph(model) for surface in self.fields]

@@ -13,7 +13,7 @@ from pymc_censored import __version__
 from pymc_censored.base.atomic import replacing
 from pymc_censored.base.errors import DataError, suggest
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 GROUP = "pymc_censored"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 # Readers of netCDF ignore what follows its end. A checksum there covers every byte, and is
