@@ -30,6 +30,8 @@ from pymc_censored.model.covariates.models import CovariateModel, families_of, s
 from pymc_censored.model.dependence import Dependence, check_series
 from pymc_censored.model.history import History, check_subjects
 from pymc_censored.model.implied import with_implied
+from pymc_censored.model.plausibility import implausible
+from pymc_censored.model.plausibility.times import remedy_for_end
 from pymc_censored.model.predictor import KINDS, Predictor, apply_link, invert_link
 from pymc_censored.model.reach import is_probability, reach_of, rough_predictor, typical_values
 from pymc_censored.model.request import Request, apart_from_series, check_options, has_cure, link_of
@@ -208,8 +210,13 @@ def reader_for(request: Request, data: Table) -> Callable[..., Rows]:
     )
 
 
-def read(request: Request, data: Table, edition: int = CURRENT) -> tuple[Rows, Law]:
-    """The table as the request reads it, checked against the family. It needs no PyMC."""
+def read(
+    request: Request, data: Table, edition: int = CURRENT, *, to_fit: bool = True
+) -> tuple[Rows, Law]:
+    """The table as the request reads it, checked against the family. It needs no PyMC.
+
+    Only a table `to_fit` is asked whether it makes the model implausible.
+    """
     family = get_family(request.family)
     law = family.laws[link_of(request, family)]
     covariates = list(families_of(request.covariates, data))
@@ -235,7 +242,11 @@ def read(request: Request, data: Table, edition: int = CURRENT) -> tuple[Rows, L
         labels=rows.data.index,
         open_ends=True,
         strict_limits=True,
+        remedy_for_end=partial(remedy_for_end, rows, exact_times=request.exact_times),
     )
+    if to_fit:
+        doubts = implausible(rows, family, exact_times=request.exact_times)
+        rows = replace(rows, warnings=tuple(dict.fromkeys([*rows.warnings, *doubts])))
     notes = check_series(rows, family, apart_from_series(request, family))
     notes += check_subjects(rows, family, cured=has_cure(request))
     rows = check_areas(replace(rows, notes=(*rows.notes, *notes)), request.borders)
