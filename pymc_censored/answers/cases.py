@@ -16,6 +16,7 @@ from pymc_censored.base.types import Draws, Floats, Table
 from pymc_censored.data.formula import Design
 from pymc_censored.data.formula.frames import as_frame, match_column, rows_at
 from pymc_censored.data.formula.labels import spell_labels
+from pymc_censored.data.formula.values import read_numbers
 from pymc_censored.likelihood.drawn import Drawn
 from pymc_censored.likelihood.laws.base import Law, Parameters
 from pymc_censored.model.covariates.blend import unblended
@@ -24,11 +25,43 @@ from pymc_censored.model.spec import Spec
 
 #: How many draws × rows are worked on at once.
 CELLS = 500_000
+#: How many may be handed back whole: 2 GB.
+MOST_CELLS = 250_000_000
 
 
 def chunks(size: int, draws: int) -> Iterator[slice]:
     step = max(1, CELLS // draws)
     return (slice(start, start + step) for start in range(0, size, step))
+
+
+def check_room(draws: int, size: int, remedy: str) -> None:
+    if draws * size > MOST_CELLS:
+        raise DataError(
+            f"{draws:,} draws of {size:,} values would take {draws * size * 8e-9:.1f} GB. {remedy}"
+        )
+
+
+def weights_of(spec: Spec, frame: pd.DataFrame, *, pooled: bool) -> Floats:
+    """New rows count by the fit's column of weights, if they have it.
+
+    Rows that are not `pooled` can do without it, so there a faulty column is no error.
+    """
+    ones = np.ones(len(frame))
+    if not (name := spec.request.weights and match_column(spec.request.weights, frame.columns)):
+        return ones
+    try:
+        weights = read_numbers(frame[name], name)
+        if (bad := ~np.isfinite(weights) | (weights < 0) | ~weights.any()).any():
+            raise DataError(
+                f"An average counts each row by its {name!r}, which is no weight above 0 in "
+                f"{rows_at(frame.index, bad)}. Correct it, or leave the column out to count every "
+                "row once."
+            )
+    except DataError:
+        if pooled:
+            raise
+        return ones
+    return weights
 
 
 def thin(draws: Draws, most: int) -> Draws:
@@ -81,7 +114,7 @@ class Cases:
             if not len(frame):
                 raise DataError("The table to predict for has no rows.")
             frame = spec.rows.typed_like(frame, spell_labels(spec.request.labels))
-            cases = replace(cases.on(frame), weights=np.ones(len(frame)))
+            cases = replace(cases.on(frame), weights=weights_of(spec, frame, pooled=False))
         if spec.family.takes_trials and (new is not None or trials is not None):
             given = spec.request.trials if trials is None else trials
             cases = replace(cases, trials=_trials(cases.frame, given))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from pymc_censored.answers.cases import Cases, chunks
+from pymc_censored.answers.cases import MOST_CELLS, Cases, check_room, chunks
 from pymc_censored.answers.completions import draw_hidden, moved_to
 from pymc_censored.answers.questions import as_levels, has_text_levels
 from pymc_censored.answers.series import impute_into
@@ -17,8 +17,6 @@ from pymc_censored.likelihood.support import cut_bounds
 from pymc_censored.model.covariates.blend import unblended
 from pymc_censored.model.spec import Spec
 
-_MOST_CELLS = 250_000_000
-
 
 def impute(
     cases: Cases, chains: int, rng: np.random.Generator, covariate: str | None = None
@@ -26,12 +24,8 @@ def impute(
     """Under one stream, the outcome and the covariates are parts of the same joint draws."""
     spec = cases.spec
     lower, upper = cut_bounds(spec.rows.outcome)
-    if cases.n_draws * len(lower) > _MOST_CELLS:
-        raise DataError(
-            f"{cases.n_draws:,} draws of {len(lower):,} rows would take "
-            f"{cases.n_draws * len(lower) * 8e-9:.1f} GB. Ask for fewer, such as "
-            f"draws={max(1, min(5, _MOST_CELLS // len(lower) // chains))} a chain."
-        )
+    fewer = max(1, min(5, MOST_CELLS // len(lower) // chains))
+    check_room(cases.n_draws, len(lower), f"Ask for fewer, such as draws={fewer} a chain.")
     seed = int(rng.integers(2**63)) if spec.hidden else 0
     if covariate is not None:
         return _covariate(cases, covariate, chains, seed)

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pymc_censored.answers.cases import Cases, variables_of
-from pymc_censored.base.errors import DataError
+from pymc_censored.base.errors import DataError, warn
 from pymc_censored.base.types import Floats, Integers
 from pymc_censored.data.formula.episodes import Episodes
 from pymc_censored.data.formula.evaluation import Evaluator
 from pymc_censored.data.formula.expressions import columns_of, name_of
-from pymc_censored.data.formula.frames import is_missing, match_column, rows_at
+from pymc_censored.data.formula.frames import distinct, is_missing, match_column, rows_at
+from pymc_censored.data.formula.matching import split_labels
 from pymc_censored.likelihood.laws.changing import Path
 from pymc_censored.model.history import History
 
@@ -31,7 +32,7 @@ class Paths(Cases):
         history, longest = History.of(episodes, spec.family, spec.law), int(episodes.length.max())
         if longest > 1:
             spec = replace(spec, law=Path(history.law if history else spec.law, longest))
-        weights[episodes.firsts] = 1
+        weights[episodes.firsts] = cases.weights[episodes.firsts]
         shared = {field.name: getattr(cases, field.name) for field in fields(Cases)}
         shared |= {"spec": spec, "weights": weights}
         return cls(**shared, by_row=cases, episodes=episodes, history=history)
@@ -84,13 +85,17 @@ def along_paths(cases: Cases) -> Cases:
     ids, entry = frame[needed[fitted.column]], name_of(fitted.entry)
     own = pd.DataFrame({name: frame[found] for name, found in needed.items()})
     start = Evaluator(own).numbers(fitted.entry)
-    twice = pd.DataFrame({"id": ids.to_numpy(), "start": start}).duplicated().to_numpy()
-    if (unclear := is_missing(ids) | ~np.isfinite(start) | twice).any():
+    counted = cases.weights > 0
+    keys = pd.DataFrame({"id": distinct(ids)[0], "start": start, "counted": counted})
+    twice = keys.duplicated().to_numpy()
+    if (unclear := counted & (is_missing(ids) | ~np.isfinite(start) | twice)).any():
         raise DataError(
             f"To follow a subject, each row needs its {ids.name!r} and a {entry!r} of its own, "
             f"which fails in {rows_at(frame.index, unclear)}. Correct that, or leave out the "
             f"column {entry!r} to predict for each row as if its covariates never changed."
         )
+    for doubt in split_labels(str(ids.name), ids):
+        warn(doubt)
     found = (match_column(name, frame.columns) for name in variables_of(cases.spec))
-    covariates, every = [frame[name] for name in found if name], np.ones(len(frame), bool)
-    return Paths.through(cases, Episodes.of(ids, fitted.entry, start, covariates, every))
+    covariates = [frame[name] for name in found if name]
+    return Paths.through(cases, Episodes.of(ids, fitted.entry, start, covariates, counted))

@@ -1,132 +1,201 @@
-"""Predictions and contrasts, as tidy tables."""
+"""Predictions and contrasts. Each is first a set of draws, and its table is a summary of those."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Literal
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from pymc_censored.answers.cases import Cases, chunks, split, variables_of
-from pymc_censored.answers.paths import along_paths
-from pymc_censored.answers.questions import Question, has_cure
-from pymc_censored.base.errors import DataError, suggest, warn
+from pymc_censored.answers.cases import Cases, check_room, chunks, split, variables_of
+from pymc_censored.answers.extrapolation import warn_of_covariates, warn_of_outcomes
+from pymc_censored.answers.new_rows import with_value
+from pymc_censored.answers.paths import Paths, along_paths
+from pymc_censored.answers.questions import Question
+from pymc_censored.base.errors import DataError, suggest
+from pymc_censored.base.types import Floats, Integers
 from pymc_censored.data.formula.frames import distinct, find_column, is_numeric, match_column
-from pymc_censored.inference.summaries import tails
-from pymc_censored.likelihood.laws.base import Law, Parameters
+from pymc_censored.inference.summariser import STATISTICS, Summariser, chance_greater, quantiles
 
 type Average = bool | str | Sequence[str] | None
 """Whether to pool the rows, or the columns within whose levels to pool them."""
 
-_STATISTICS = ["mean", "median", "lower", "upper"]
 _MOST_NUMERIC_LEVELS = 5
 
 
-class _Summariser:
-    """Summarises draws, and remembers the worst share of them that had no finite value."""
+@dataclass(frozen=True)
+class Prediction:
+    """The draws of a prediction. They are made a block at a time, and can be read once."""
 
-    def __init__(self, question: Question, interval: float) -> None:
-        self.question, self.levels = question, [0.5, *tails(interval)]
-        self.infinite = self.undefined = 0.0
+    question: Question
+    #: A line for each row, or for each group of pooled rows.
+    keys: pd.DataFrame
+    #: Each is (draws, some distinct lines, `at`); and each line's place among the distinct ones.
+    blocks: Iterator[Floats]
+    places: Integers
 
-    def __call__(self, draws: np.ndarray) -> np.ndarray:
-        """From (draws, columns) to (columns, statistics)."""
-        finite = np.isfinite(draws).all(0)
-        whole = self.question.kind == "outcome" and self.question.spec.law.discrete
-        quantiles = np.full((draws.shape[1], 3), np.nan)
-        method: Literal["inverted_cdf", "linear"] = "inverted_cdf" if whole else "linear"
-        quantiles[finite] = np.quantile(draws.T[finite], self.levels, axis=1, method=method).T
-        for column in np.flatnonzero(~finite):
-            values = draws[:, column]
-            self.infinite = max(self.infinite, np.isinf(values).mean())
-            self.undefined = max(self.undefined, np.isnan(values).mean())
-            if (defined := values[~np.isnan(values)]).size:
-                quantiles[column] = np.quantile(defined, self.levels, method="inverted_cdf")
-        with np.errstate(invalid="ignore", over="ignore"):
-            return np.column_stack([draws.mean(0), quantiles])
+    def table(self, interval: float) -> pd.DataFrame:
+        question, keys = self.question, self.keys
+        summariser = Summariser(interval, question.kind == "outcome" and question.spec.law.discrete)
+        parts = [summariser(block, bounded=question.is_bounded) for block in self.blocks]
+        summariser.warn(f"predicted {question.noun}", question.why_not_finite)
+        table = clear_of(keys, ["at", *STATISTICS])
+        table = table.loc[table.index.repeat(len(question.points))].reset_index(drop=True)
+        if question.labels:
+            table["at"] = question.labels * len(keys)
+        table[STATISTICS] = np.concatenate(parts)[self.places].reshape(-1, len(STATISTICS))
+        warn_of_outcomes(question, table["median"].to_numpy())
+        return table
 
-    def warn(self, subject: str) -> None:
-        if not (self.infinite or self.undefined):
-            return
-        kind, spec = self.question.kind, self.question.spec
-        cause = "The outcome cannot reach that point, or a ratio divides by 0."
-        when, is_a_time = (
-            spec.family.endless_when,
-            kind in ("mean", "median", "quantile", "outcome"),
+    def array(self, chains: int, n_draws: int) -> xr.DataArray:
+        """The first of the `keys` names the lines, and the others label them too."""
+        question = self.question
+        remedy = "Ask for fewer rows or values of at=, or for the summary."
+        check_room(n_draws, len(self.keys) * len(question.points), remedy)
+        values = np.concatenate(list(self.blocks), axis=1)[:, self.places]
+        warn_of_outcomes(question, quantiles(values, [0.5]))
+        keys = clear_of(self.keys, ["chain", "draw", "at"])
+        if keys.columns.empty:
+            return _labelled(question, values[:, 0], chains, {})
+        line = str(keys.columns[0]) if "row" in keys or keys.shape[1] == 1 else "group"
+        keys = clear_of(keys, ["group"]) if keys.shape[1] > 1 and line == "group" else keys
+        labels = {name: (line, cells.to_numpy()) for name, cells in keys.items()}
+        return _labelled(question, values, chains, {line: range(len(keys))}).assign_coords(labels)
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """The draws of a prediction under each value of a column."""
+
+    question: Question
+    #: The reference first.
+    values: Sequence[Hashable]
+    #: (draws, values, `at`).
+    answers: Floats
+
+    @property
+    def measures(self) -> dict[str, Floats]:
+        """Against the reference. The ratio is NaN throughout if a quantity can be negative."""
+        reference, others = self.answers[:, :1], self.answers[:, 1:]
+        with np.errstate(all="ignore"):
+            ratio = np.where(self.has_ratio[:, None], others / reference, np.nan)
+            return {"difference": others - reference, "ratio": ratio}
+
+    @property
+    def has_ratio(self) -> np.ndarray:
+        """For each value but the reference."""
+        is_signed = (self.answers < 0).any((0, 2)) | (self.question.kind == "linear")
+        return ~(is_signed[0] | is_signed[1:])
+
+    def table(self, interval: float) -> pd.DataFrame:
+        question, summariser, measures = self.question, Summariser(interval), self.measures
+        chances, lines = chance_greater(self.answers[:, 1:], self.answers[:, :1]), []
+        for k, value in enumerate(self.values[1:]):
+            differences = measures["difference"][:, k]
+            summaries = {"difference": summariser(differences, bounded=question.is_bounded)}
+            if self.has_ratio[k]:
+                summaries["ratio"] = summariser(measures["ratio"][:, k])
+            lines += [
+                {"value": value, "reference": self.values[0]}
+                | ({"at": question.labels[j]} if question.labels else {})
+                | {"contrast": name, **dict(zip(STATISTICS, summary[j], strict=True))}
+                | {"p_greater": chances[k, j]}
+                for j in range(len(question.points))
+                for name, summary in summaries.items()
+            ]
+        summariser.warn(f"contrast of the {question.noun}", question.why_not_finite)
+        return pd.DataFrame(lines)
+
+    def array(self, chains: int) -> xr.DataArray:
+        names = ["difference", "ratio"] if self.has_ratio.any() else ["difference"]
+        values = np.stack([self.measures[name] for name in names], axis=2)
+        axes = {"value": list(self.values[1:]), "contrast": names}
+        return _labelled(self.question, values, chains, axes).assign_coords(
+            reference=self.values[0]
         )
-        if is_a_time and (has_cure(spec) or when):
-            who = "The cured" if has_cure(spec) else f"Where {when}, some"
-            cause = f"{who} never have the event. Ask for kind='restricted_mean' or 'survival'."
-        elif kind in ("mean", "restricted_mean") and not spec.law.discrete:
-            cause = "There the tails are too heavy to have a mean. Ask for kind='median'."
-        state = "does not exist" if self.undefined else "is infinite"
-        rest = " The median and the interval are those of the other draws." * bool(
-            0 < self.undefined < 1
-        )
-        warn(
-            f"The {subject} {state} in up to {100 * (self.undefined or self.infinite):.3g}% of "
-            f"the draws, so the column 'mean' is not finite. {cause}{rest}"
-        )
+
+
+def is_pooled(average: Average) -> bool:
+    return average is not None and not (isinstance(average, bool | np.bool_) and not average)
 
 
 def predict(
-    cases: Cases, question: Question, average: Average, interval: float, rng: np.random.Generator
-) -> pd.DataFrame:
+    cases: Cases,
+    question: Question,
+    average: Average,
+    rng: np.random.Generator,
+    *,
+    jointly: bool = False,
+) -> Prediction:
+    """Rows that are alike share their draws, unless new outcomes are to be used `jointly`."""
     cases = cases if question.kind == "linear" else along_paths(cases)
-    summariser, frame = _Summariser(question, interval), cases.frame
-    laws: Iterator[tuple[Law, Parameters]]
-    if average is False or average is None:
-        listed, shown = cases.listed()
-        keys = clear_of(frame[shown].iloc[listed], ["row"]).reset_index(drop=True)
-        keys.insert(0, "row", frame.index.to_flat_index()[listed])
-        rows, places = cases.patterns(listed)
-        parts = chunks(len(rows), cases.width)
-        laws = ((cases.spec.law, cases.parameters(rows[part])) for part in parts)
-    else:
+    frame = cases.frame
+    if is_pooled(average):
+        question.refuse_given_by_row()
         keys, groups = split(frame, columns_to_pool(average, frame), cases.weights)
-        laws, places = map(cases.pooled, groups), np.arange(len(groups))
-    blocks = [
-        np.stack([summariser(question.answer(law, own, x, rng)) for x in question.points], axis=1)
-        for law, own in laws
-    ]
-    summariser.warn(f"predicted {question.kind.replace('_', ' ')}")
-    table = clear_of(keys, ["at", *_STATISTICS])
-    table = table.loc[table.index.repeat(len(question.points))].reset_index(drop=True)
-    if question.labels:
-        table["at"] = question.labels * len(keys)
-    table[_STATISTICS] = np.concatenate(blocks)[places].reshape(-1, len(_STATISTICS))
-    return table
+        blocks = (question.answers(*cases.pooled(rows), rng) for rows in groups)
+        return Prediction(question, keys, blocks, np.arange(len(groups)))
+    listed, shown = cases.listed()
+    keys = clear_of(frame[shown].iloc[listed], ["row"]).reset_index(drop=True)
+    keys.insert(0, "row", frame.index.to_flat_index()[listed])
+    starts = np.full(len(listed), question.given)
+    if question.given_by_row is not None:
+        starts = _latest_of_subject(cases, question.given_by_row)[listed]
+        keys = clear_of(keys, ["given"]).assign(given=question.as_given(starts))
+    is_apart = jointly and question.kind == "outcome"
+    kinds = np.arange(len(listed)) if is_apart else cases.patterns(listed)[1]
+    # In the order of their starts, so that the rows of a block can share one.
+    codes = np.unique(starts, return_inverse=True)[1] * len(listed) + kinds
+    _, firsts, places = np.unique(codes, return_index=True, return_inverse=True)
+    blocks = _by_row(cases, question, listed[firsts], starts[firsts], rng)
+    return Prediction(question, keys, blocks, places)
 
 
-def contrast(
-    cases: Cases, question: Question, column: str, values: Sequence[Hashable], interval: float
-) -> pd.DataFrame:
+def contrast(cases: Cases, question: Question, column: str, values: Sequence[Hashable]) -> Contrast:
     if question.kind == "outcome":
         raise DataError("Two single outcomes have no contrast. Ask for kind='mean' or 'median'.")
-    summariser, rng = _Summariser(question, interval), np.random.default_rng(0)
+    question.refuse_given_by_row()
     cases = cases if question.kind == "linear" else along_paths(cases)
-    answers, lines = [], []
+    rng, each = np.random.default_rng(0), []
     for value in values:
         changed = replace(cases.on(with_value(cases.frame, column, value)), origin=cases)
-        law = changed.pooled(np.arange(len(cases.frame)))
-        answers.append(np.hstack([question.answer(*law, x, rng) for x in question.points]))
-    for value, answer in zip(values[1:], answers[1:], strict=True):
-        with np.errstate(all="ignore"):
-            measures = {"difference": answer - answers[0], "ratio": answer / answers[0]}
-        if question.kind == "linear" or (answer < 0).any() or (answers[0] < 0).any():
-            del measures["ratio"]
-        summaries = {name: summariser(draws) for name, draws in measures.items()}
-        lines += [
-            {"value": value, "reference": values[0]}
-            | ({"at": question.labels[j]} if question.labels else {})
-            | {"contrast": name, **dict(zip(_STATISTICS, summary[j], strict=True))}
-            | {"p_greater": np.mean(answer[:, j] > answers[0][:, j])}
-            for j in range(len(question.points))
-            for name, summary in summaries.items()
-        ]
-    summariser.warn(f"contrast of the {question.kind.replace('_', ' ')}")
-    return pd.DataFrame(lines)
+        each.append(question.answers(*changed.pooled(np.arange(len(cases.frame))), rng))
+    answers = np.concatenate(each, axis=1)
+    warn_of_covariates([cases.spec], pd.DataFrame({column: values}))
+    warn_of_outcomes(question, quantiles(answers, [0.5]))
+    return Contrast(question, values, answers)
+
+
+def _by_row(
+    cases: Cases, question: Question, rows: Integers, starts: Floats, rng: np.random.Generator
+) -> Iterator[Floats]:
+    different, firsts = np.unique(starts, return_index=True)
+    for start, own in zip(different, np.split(rows, firsts[1:]), strict=True):
+        asked = replace(question, given=float(start))
+        for part in chunks(len(own), cases.width * len(question.points)):
+            yield asked.answers(cases.spec.law, cases.parameters(own[part]), rng)
+
+
+def _latest_of_subject(cases: Cases, times: Floats) -> Floats:
+    """A subject with several episodes is known to have lasted to the latest of their times."""
+    if not isinstance(cases, Paths):
+        return times
+    return pd.Series(times).groupby(cases.episodes.subjects).transform("max").to_numpy()
+
+
+def _labelled(
+    question: Question, values: Floats, chains: int, axes: dict[str, Sequence[Hashable]]
+) -> xr.DataArray:
+    """`values` are (draws, `axes`, `at`)."""
+    values = values.reshape(chains, -1, *values.shape[1:])
+    coords = {"chain": range(chains), "draw": range(values.shape[1]), **axes}
+    if question.labels:
+        coords["at"] = question.labels
+    else:
+        values = values[..., 0]
+    indexes = {name: pd.Index(labels, tupleize_cols=False) for name, labels in coords.items()}
+    return xr.DataArray(values, indexes, tuple(coords), name=question.kind)
 
 
 def values_to_contrast(
@@ -156,12 +225,6 @@ def values_to_contrast(
     if len(values) < 2:
         raise DataError("A contrast needs at least two values, the reference first.")
     return name, values
-
-
-def with_value(frame: pd.DataFrame, column: str, value: Hashable) -> pd.DataFrame:
-    frame = frame.copy(deep=False)
-    frame[match_column(column, frame.columns) or column] = value
-    return frame
 
 
 def columns_to_pool(average: Average, frame: pd.DataFrame) -> list[str]:

@@ -1,21 +1,30 @@
 """`Question`: which quantity is asked for, checked, and its value under each draw."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_censored.answers.cases import Population
 from pymc_censored.answers.expectations import capped_mean
-from pymc_censored.base.errors import DataError, listing, suggest
+from pymc_censored.base.alignment import aligned
+from pymc_censored.base.errors import DataError, listing, suggest, warn
+from pymc_censored.base.ties import snap
 from pymc_censored.base.types import Floats
+from pymc_censored.data.formula.frames import find_column, rows_at
+from pymc_censored.data.formula.matching import place_of
+from pymc_censored.data.formula.values import read_numbers
 from pymc_censored.likelihood.laws.base import Law, Parameters
 from pymc_censored.model.spec import Spec
 
 type Point = float | str
 """A time, a limit, a probability, or a level of an ordinal outcome."""
+
+type Given = Point | ArrayLike | None
+"""One point for all rows; or a column, or a sequence, with each row's own."""
 
 #: Each kind, and an example of its `at` if it takes one.
 KINDS = {
@@ -34,6 +43,8 @@ KINDS = {
     "linear": None,
 }
 _IN_OUTCOME_UNITS = ("mean", "median", "quantile", "restricted_mean", "outcome")
+#: The kinds that may be enormous in a few draws. A density is so only where it is next to 0.
+_UNBOUNDED = ("mean", "median", "quantile", "outcome", "hazard")
 
 
 @dataclass(frozen=True)
@@ -45,6 +56,46 @@ class Question:
     points: np.ndarray
     #: The answer is for those whose outcome is above this.
     given: float
+    #: If each row has its own. `given` is then set for one block of rows after another.
+    given_by_row: Floats | None = None
+
+    @property
+    def noun(self) -> str:
+        return self.kind.replace("_", " ")
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether no few draws can carry the answer's posterior mean far from the rest."""
+        return self.kind not in _UNBOUNDED or self.spec.law.support[1] < np.inf
+
+    @property
+    def why_not_finite(self) -> str:
+        """The likely cause, and what to ask for instead."""
+        spec, when = self.spec, self.spec.family.endless_when
+        if self.kind in ("mean", "median", "quantile", "outcome") and (has_cure(spec) or when):
+            who = "The cured" if has_cure(spec) else f"Where {when}, some"
+            return f"{who} never have the event. Ask for kind='restricted_mean' or 'survival'."
+        if self.kind in ("mean", "restricted_mean") and not spec.law.discrete:
+            return "There the tails are too heavy to have a mean. Ask for kind='median'."
+        return "The outcome cannot reach that point, or a ratio divides by 0."
+
+    def as_given(self, starts: Floats) -> list[Point]:
+        """In the outcome's own terms."""
+        if is_ordinal(self.spec):
+            return [self.spec.rows.levels[int(code)] for code in starts]
+        return list(starts.tolist())
+
+    def refuse_given_by_row(self) -> None:
+        if self.given_by_row is not None:
+            raise DataError(
+                "An average or a contrast is about those who last to one time, so its given= is "
+                "one number. To average rows that each have their own, use "
+                "predict(..., summary=False).mean('row')."
+            )
+
+    def answers(self, law: Law, parameters: Parameters, rng: np.random.Generator) -> Floats:
+        """As (draws, rows, points)."""
+        return np.stack([self.answer(law, parameters, x, rng) for x in self.points], axis=-1)
 
     def answer(
         self, law: Law, parameters: Parameters, point: float, rng: np.random.Generator
@@ -78,19 +129,24 @@ class Question:
         if kind in ("mean", "restricted_mean"):
             knots = self.spec.baseline.knots if self.spec.baseline else None
             cap = np.inf if kind == "mean" else point
+            if cap < given:
+                return cap
             return capped_mean(law, parameters, given, cap, () if knots is None else knots)
         if kind == "cure":
             atoms = (law.cases.spec.law if isinstance(law, Population) else law).atoms
             return _averaged(law, parameters, lambda own: np.exp(atoms(own)[np.inf] - alive))
         if kind in ("survival", "exceedance"):
-            return np.exp(law.log_sf(point, parameters) - alive)
+            return np.exp(law.log_sf(max(point, given), parameters) - alive)
         if kind == "cdf":
-            return np.exp(law.log_mass(first, point, parameters) - alive)
+            return 0.0 if point < first else np.exp(law.log_mass(first, point, parameters) - alive)
         at_risk = law.log_mass(point, np.inf, parameters) if kind == "hazard" else alive
         return np.exp(law.log_prob(point, point, parameters) - at_risk) * (point >= first)
 
 
-def ask(spec: Spec, kind: str, at: ArrayLike | None, given: Point | None) -> Question:
+def ask(
+    spec: Spec, kind: str, at: ArrayLike | None, given: Given, frame: pd.DataFrame | None = None
+) -> Question:
+    """`frame` holds the rows that are asked about; by default, the fitted ones."""
     if not isinstance(kind, str) or kind not in KINDS:
         raise DataError(f"There is no prediction of the kind {kind!r}. {suggest(kind, KINDS)}")
     _check_kind(spec, kind)
@@ -106,21 +162,75 @@ def ask(spec: Spec, kind: str, at: ArrayLike | None, given: Point | None) -> Que
     if example and not labels:
         raise DataError(f"kind={kind!r} needs at=, such as at={example}.")
     points = np.array([_point(spec, "at", label, kind != "quantile") for label in labels])
+    if kind != "quantile":
+        points = _snapped(spec, points)
     if kind == "quantile" and not ((points > 0) & (points < 1)).all():
         raise DataError("For kind='quantile', at holds probabilities between 0 and 1, such as 0.9.")
     if kind in ("probability", "hazard") and spec.law.discrete and (points % 1).any():
         raise DataError(f"For kind={kind!r} of a count, at holds whole numbers.")
     if given is not None and kind == "linear":
         raise DataError("The linear predictor does not depend on given=. Leave it out.")
-    start = -np.inf if given is None else _point(spec, "given", given, True)
-    if start >= (len(spec.rows.levels) - 1 if ordinal else spec.law.support[1]):
-        raise DataError(f"No outcome can be above given={given!r}. Give a lower value.")
-    if kind != "quantile" and (points < start).any():
+    question = Question(spec, kind, labels, points if labels else np.array([np.nan]), -np.inf)
+    if given is None:
+        return question
+    return _conditional(question, given, spec.rows.data if frame is None else frame)
+
+
+def _conditional(question: Question, given: Given, frame: pd.DataFrame) -> Question:
+    spec = question.spec
+    cells = _given_by_row(spec, given, frame)
+    starts = np.array([_point(spec, "given", given, True)]) if cells is None else _read(spec, cells)
+    starts, points = _snapped(spec, starts), question.points
+    if starts.max() >= (len(spec.rows.levels) - 1 if is_ordinal(spec) else spec.law.support[1]):
+        shown = given if cells is None else cells.tolist()[starts.argmax()]
+        raise DataError(f"No outcome can be above given={shown!r}. Give a lower value.")
+    if question.labels and question.kind != "quantile":
+        points = snap(points, starts)
+        first, is_past = question.labels[int(points.argmin())], points.min() < starts
+        origin = "Both count from the same origin: for 6 more after 12, write given=12, at=18."
+        if cells is None and is_past.any():
+            raise DataError(f"at={first!r} is before given={given!r}. {origin}")
+        if is_past.any():
+            warn(
+                f"at={first!r} is before given= in {rows_at(frame.index, is_past)}, where the "
+                f"outcome is therefore known to be above it. {origin}"
+            )
+    if cells is None:
+        return replace(question, points=points, given=float(starts[0]))
+    return replace(question, points=points, given_by_row=starts)
+
+
+def _given_by_row(spec: Spec, given: Given, frame: pd.DataFrame) -> pd.Series | None:
+    if isinstance(given, str):
+        is_level = is_ordinal(spec) and (given in spec.rows.levels or given not in frame)
+        return None if is_level else frame[find_column(given, frame.columns)]
+    if np.ndim(given) == 0:
+        return None
+    cells = aligned(given, frame.index, "given=")
+    if np.shape(cells) != (len(frame),):
         raise DataError(
-            f"at={labels[int(points.argmin())]!r} is before given={given!r}. Both count from the "
-            "same origin: for 6 more after 12, write given=12, at=18."
+            f"given= must be one number, a column, or {len(frame):,} values, one a row. For "
+            "several landmarks, ask once for each."
         )
-    return Question(spec, kind, labels, points if labels else np.array([np.nan]), start)
+    return pd.Series(np.asarray(cells), frame.index, name="given")
+
+
+def _read(spec: Spec, cells: pd.Series) -> Floats:
+    if is_ordinal(spec):
+        return np.array([_point(spec, "given", cell, True) for cell in cells])
+    starts = read_numbers(cells, str(cells.name))
+    if (bad := ~np.isfinite(starts)).any():
+        raise DataError(
+            f"given= is no finite number in {rows_at(cells.index, bad)}. Correct or remove them."
+        )
+    return starts
+
+
+def _snapped(spec: Spec, points: Floats) -> Floats:
+    """Rounding must not put a point on the wrong side of a count, or of a jump in the hazard."""
+    knots = spec.baseline.knots if spec.baseline else None
+    steps = np.round(points) if spec.law.discrete else () if knots is None else knots
+    return snap(points, steps) if len(points) else points
 
 
 def is_ordinal(spec: Spec) -> bool:
@@ -168,11 +278,11 @@ def _check_kind(spec: Spec, kind: str) -> None:
         )
 
 
-def _point(spec: Spec, name: str, value: Point, is_outcome: bool) -> float:
+def _point(spec: Spec, name: str, value: object, is_outcome: bool) -> float:
     if is_outcome and is_ordinal(spec):
-        if np.ndim(value) or value not in spec.rows.levels:
+        if (place := place_of(value, spec.rows.levels)) is None:
             raise DataError(f"{name}={value!r} is not a level. {suggest(value, spec.rows.levels)}")
-        return float(spec.rows.levels.index(value))
+        return float(place)
     if not isinstance(value, Real) or not np.isfinite(float(value)):
         raise DataError(f"{name}={value!r} is not a finite number.")
     return float(value)

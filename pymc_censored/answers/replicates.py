@@ -13,7 +13,7 @@ from pymc_censored.answers.series import simulate_series
 from pymc_censored.base.errors import DataError
 from pymc_censored.base.types import Draws, PymcModel
 from pymc_censored.base.whole_numbers import decimal_exponent
-from pymc_censored.inference.summaries import tails
+from pymc_censored.inference.summariser import tails
 from pymc_censored.likelihood.kernels.compiling import COMPILE_LOCK
 from pymc_censored.likelihood.support import cut_bounds
 from pymc_censored.model.spec import Spec

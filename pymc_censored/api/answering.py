@@ -8,10 +8,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymc_censored.answers import asking, predictions, replicates, residuals
-from pymc_censored.answers.questions import ask
+from pymc_censored.answers.new_rows import rows_to_answer
+from pymc_censored.answers.questions import Given, ask
 from pymc_censored.api.survival import SurvivalChecks
 from pymc_censored.base.types import Table
-from pymc_censored.data.formula.frames import as_frame
 
 
 class Answers(SurvivalChecks):
@@ -23,13 +23,14 @@ class Answers(SurvivalChecks):
         *,
         kind: str = "mean",
         at: ArrayLike | None = None,
-        given: float | str | None = None,
+        given: Given = None,
         average: bool | str | Sequence[str] = False,
         new_groups: Literal["random", "typical"] = "random",
         trials: int | None = None,
         interval: float = 0.95,
         seed: int | None = None,
-    ) -> pd.DataFrame:
+        summary: bool = True,
+    ) -> pd.DataFrame | xr.DataArray:
         """Predict the outcome as it would be without censoring or truncation.
 
         Parameters
@@ -44,11 +45,12 @@ class Answers(SurvivalChecks):
             value, whose interval is a prediction interval; ``"linear"``, the linear predictor.
         at : number or sequence, optional
             The times, limits, levels or probabilities, for the kinds that take them.
-        given : number, optional
+        given : number, str or sequence, optional
             Predict for those whose outcome is above this, such as survivors to that time. Times
-            still count from the origin.
+            still count from the origin. A column's name, or one value a row, gives each its own.
         average : bool, str or list of str
             Predict for a row picked at random: from all rows, or within each level of columns.
+            Rows count by the fit's column of weights, if they have it.
         new_groups : {"random", "typical"}
             A group that the fit has not seen, or whose column is absent, gets an effect drawn
             from the groups' distribution, or an effect of 0.
@@ -58,24 +60,30 @@ class Answers(SurvivalChecks):
             The probability between ``lower`` and ``upper``, with equal tails.
         seed : int, optional
             For new groups and new outcomes; by default, the fit's seed.
+        summary : bool
+            If False, return the draws themselves.
 
         Returns
         -------
-        pandas.DataFrame
+        pandas.DataFrame or xarray.DataArray
             One line for each row and each `at`: the ``row``'s label, its covariates, ``at``, and
-            the posterior ``mean``, ``median``, ``lower`` and ``upper``.
+            the posterior ``mean``, ``median``, ``lower`` and ``upper``. The draws run along
+            ``chain``, ``draw``, ``row`` and, for the kinds that take it, ``at``.
 
         Warns
         -----
         CensoredWarning
-            If the quantity is infinite or does not exist under some draws.
+            If a posterior mean is left blank, since it is infinite or rests on a few draws; or if
+            the answer lies far past the data.
         """
-        question, rng = (
-            ask(self._posterior.spec, kind, at, given),
-            asking.stream(self._posterior, seed),
-        )
-        cases = asking.new_cases(self._posterior, new, trials, new_groups, rng)
-        return predictions.predict(cases, question, average, interval, rng)
+        posterior, rng = self._posterior, asking.stream(self._posterior, seed)
+        new = rows_to_answer([posterior.spec], new, pooled=predictions.is_pooled(average))
+        cases = asking.new_cases(posterior, new, trials, new_groups, rng)
+        question = ask(posterior.spec, kind, at, given, cases.frame)
+        found = predictions.predict(cases, question, average, rng, jointly=not summary)
+        if summary:
+            return found.table(interval)
+        return found.array(posterior.settings.chains, cases.n_draws)
 
     def contrast(
         self,
@@ -90,7 +98,8 @@ class Answers(SurvivalChecks):
         trials: int | None = None,
         interval: float = 0.95,
         seed: int | None = None,
-    ) -> pd.DataFrame:
+        summary: bool = True,
+    ) -> pd.DataFrame | xr.DataArray:
         """Compare predictions between the values of one column, all else being the same.
 
         Every row is given each value in turn, and the predictions are averaged over the rows.
@@ -103,26 +112,26 @@ class Answers(SurvivalChecks):
             The values to compare, the reference first; by default, the column's levels.
         new : table or dict, optional
             The other covariates; by default, those of the fitted rows.
-        kind, at, given, new_groups, trials, interval, seed
-            As in `predict`.
+        kind, at, given, new_groups, trials, interval, seed, summary
+            As in `predict`, but `given` is one value.
 
         Returns
         -------
-        pandas.DataFrame
+        pandas.DataFrame or xarray.DataArray
             For each ``value`` and ``at``, a line for its difference from the ``reference`` and,
             unless the quantity can be negative, one for the ratio. ``p_greater`` is the
-            probability that the quantity is greater than at the reference.
+            probability that the quantity is greater than at the reference. The draws run along
+            ``chain``, ``draw``, ``value``, ``contrast`` and, for the kinds that take it, ``at``.
         """
-        question = ask(self._posterior.spec, kind, at, given)
+        posterior, rng = self._posterior, asking.stream(self._posterior, seed)
         column, values = predictions.values_to_contrast(
-            asking.fitted_cases(self._posterior), column, values
+            asking.fitted_cases(posterior), column, values
         )
-        if new is not None:
-            new = predictions.with_value(as_frame(new), column, values[0])
-        cases = asking.new_cases(
-            self._posterior, new, trials, new_groups, asking.stream(self._posterior, seed)
-        )
-        return predictions.contrast(cases, question, column, values, interval)
+        new = rows_to_answer([posterior.spec], new, pooled=True, setting=(column, values[0]))
+        cases = asking.new_cases(posterior, new, trials, new_groups, rng)
+        question = ask(posterior.spec, kind, at, given, cases.frame)
+        found = predictions.contrast(cases, question, column, values)
+        return found.table(interval) if summary else found.array(posterior.settings.chains)
 
     def impute(
         self, *, covariate: str | None = None, draws: int | None = None, seed: int | None = None

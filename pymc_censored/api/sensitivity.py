@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymc_censored.answers.predictions import clear_of
@@ -30,11 +31,11 @@ if TYPE_CHECKING:
 class Sensitivity(Analysis):
     __doc__ = Analysis.__doc__
 
-    def predict(self, new: Table = None, **options: Any) -> pd.DataFrame:
+    def predict(self, new: Table = None, **options: Any) -> pd.DataFrame | xr.DataArray:
         """`Fit.predict` under each ``delta``, which is the first column."""
         return self._under_each(lambda answers: answers.predict(new, **options))
 
-    def contrast(self, column: str, **options: Any) -> pd.DataFrame:
+    def contrast(self, column: str, **options: Any) -> pd.DataFrame | xr.DataArray:
         """`Fit.contrast` under each ``delta``, which is the first column."""
         return self._under_each(lambda answers: answers.contrast(column, **options))
 
@@ -71,10 +72,18 @@ class Sensitivity(Analysis):
 
         return plots.sensitivity(self, term=term, ax=ax)
 
-    def _under_each(self, ask: Callable[[Answers], pd.DataFrame]) -> pd.DataFrame:
+    def _under_each(
+        self, ask: Callable[[Answers], pd.DataFrame | xr.DataArray]
+    ) -> pd.DataFrame | xr.DataArray:
+        deltas = self.scenarios.index
+        answers = [ask(Answers(self._scenarios.at(delta).posterior)) for delta in deltas]
+        if arrays := [answer for answer in answers if isinstance(answer, xr.DataArray)]:
+            stacked = xr.concat(arrays, deltas.rename("delta"), join="outer")
+            return stacked.transpose("chain", "draw", ...)
         tables = {
-            delta: clear_of(ask(Answers(self._scenarios.at(delta).posterior)), ["delta"])
-            for delta in self.scenarios.index
+            delta: clear_of(answer, ["delta"])
+            for delta, answer in zip(deltas, answers, strict=True)
+            if isinstance(answer, pd.DataFrame)
         }
         return pd.concat(tables, names=["delta", None]).reset_index(0).reset_index(drop=True)
 

@@ -10,7 +10,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_censored.answers import asking
-from pymc_censored.answers.predictions import values_to_contrast, with_value
+from pymc_censored.answers.extrapolation import warn_of_covariates, warn_of_horizons
+from pymc_censored.answers.new_rows import rows_to_answer
+from pymc_censored.answers.predictions import is_pooled, values_to_contrast
 from pymc_censored.answers.states import cohorts, observed, predicting, printing
 from pymc_censored.answers.states.flows import Kind
 from pymc_censored.answers.states.process import Process
@@ -22,7 +24,7 @@ from pymc_censored.base.display import html_block, text_block
 from pymc_censored.base.errors import DataError, suggest
 from pymc_censored.base.execution import Workers
 from pymc_censored.base.types import FilePath, Table
-from pymc_censored.data.formula.frames import as_frame, match_column
+from pymc_censored.data.formula.frames import match_column
 from pymc_censored.inference.posterior import posterior_of
 from pymc_censored.output.storage import states as storage
 from pymc_censored.scoring.assemble import warn_if_unreliable
@@ -111,6 +113,9 @@ class MultiState:
             ``lower`` and ``upper``.
         """
         question = predicting.ask(self._process, at, kind, start, given, entered)
+        specs = self._process.specs_from(self._process.find(start))
+        new = rows_to_answer(specs, new, pooled=is_pooled(average))
+        warn_of_horizons(np.array(question.labels, float), self._process.last_time)
         cohort = cohorts.gather(self._process, question.scheme, new, new_groups, seed)
         return predicting.predict(cohort, question, average, interval, draws)
 
@@ -157,8 +162,10 @@ class MultiState:
             raise DataError(f"No transition uses a column {column!r}. {hint}")
         fitted = asking.fitted_cases(process.reading(name).posterior)
         name, values = values_to_contrast(fitted, name, values)
-        if new is not None:
-            new = with_value(as_frame(new), name, values[0])
+        specs = process.specs_from(process.find(start))
+        new = rows_to_answer(specs, new, pooled=True, setting=(name, values[0]))
+        warn_of_covariates(specs, pd.DataFrame({name: values}))
+        warn_of_horizons(np.array(question.labels, float), process.last_time)
         cohort = cohorts.gather(process, question.scheme, new, new_groups, seed)
         return predicting.contrast(cohort, question, name, values, interval, draws)
 
@@ -178,7 +185,9 @@ class MultiState:
             ``state``, ``at`` and ``estimate``, which is NaN after the last follow-up.
         """
         question = predicting.ask(self._process, at, start=start, given=given, entered=given)
-        steps = observed.aalen_johansen(self._process, self._process.find(start), given)
+        steps = observed.aalen_johansen(
+            self._process, self._process.find(start), question.scheme.given
+        )
         estimate = steps.at(np.array(question.labels, float)).T.ravel()
         return question.lines(pd.DataFrame(index=[0])).assign(estimate=estimate)
 

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from pymc_censored.answers.survival.brier import Brier, brier
 from pymc_censored.answers.survival.calibration import GROUPS, Calibration, calibration
-from pymc_censored.answers.survival.concordance import Concordance, concordance
+from pymc_censored.answers.survival.concordance import Concordance, Pairs, concordance
 from pymc_censored.answers.survival.follow_up import numbers_at_risk
 from pymc_censored.answers.survival.held_out import hold_out
 from pymc_censored.answers.survival.proportionality import Proportionality, proportionality
@@ -22,6 +22,7 @@ class SurvivalChecks(Fitted):
         *,
         given: float | None = None,
         until: float | None = None,
+        strata: Pairs = "within",
         folds: int | str | None = None,
         progressbar: bool = True,
     ) -> Concordance:
@@ -34,6 +35,9 @@ class SurvivalChecks(Fitted):
             left out in turn, by importance weights.
         given, until : float, optional
             Count only the events after the one time, and up to the other.
+        strata : {"within", "across"}
+            With ``strata()`` in the formula, compare only subjects of the same stratum, as R's
+            ``concordance`` does, or all subjects. The result says which.
         folds : int or str, optional
             Fit again without each of this many random folds, or without each level of a column.
             The other checks reuse those fits.
@@ -46,7 +50,7 @@ class SurvivalChecks(Fitted):
             With ``harrell``, ``uno``, and a ``table`` that has their standard errors.
         """
         held = hold_out(self._posterior, "Concordance", new, folds, progressbar)
-        return concordance(held, given, until)
+        return concordance(held, given, until, strata)
 
     def brier(
         self,

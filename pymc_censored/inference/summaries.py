@@ -8,21 +8,15 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 from pymc_censored.base.display import Part, to_precision
-from pymc_censored.base.errors import DataError, count
+from pymc_censored.base.errors import DataError, count, listing
 from pymc_censored.data.outcome import describe
 from pymc_censored.inference.diagnostics import format_r_hat, r_hat, standardised
 from pymc_censored.inference.posterior import Posterior
+from pymc_censored.inference.summariser import STATISTICS, Summariser, tails
 from pymc_censored.model.spec import Spec
 from pymc_censored.model.terms.base import Estimand
 
 _MOST_PRINTED = 40
-
-
-def tails(interval: float) -> list[float]:
-    """The quantiles that bound a central interval."""
-    if not 0 < interval < 1:
-        raise DataError(f"interval is a probability between 0 and 1, such as 0.95, not {interval}.")
-    return [(1 - interval) / 2, (1 + interval) / 2]
 
 
 def summarise(series: Mapping[str, np.ndarray], interval: float) -> pd.DataFrame:
@@ -60,8 +54,19 @@ def summary_of(
             f"No term of this fit is a log ratio: its formula gives the "
             f"{posterior.spec.family.predictor}. Use summary() as it is, or compare predictions."
         )
-    ratios = {label: np.exp(draws) for label, draws in posterior.series(estimands).items()}
-    summary = summarise(ratios, interval)
+    logs = posterior.series(estimands)
+    with np.errstate(all="ignore"):
+        ratios = {label: np.exp(draws) for label, draws in logs.items()}
+        summary = summarise(ratios, interval)
+    summariser = Summariser(interval)
+    summary[STATISTICS] = summariser(np.column_stack([draws.ravel() for draws in ratios.values()]))
+    if (is_blank := summary["mean"].isna()).any():
+        summary.loc[is_blank, ["sd", "mcse"]] = np.nan
+        # Ranks are the same for the logs, whose squares do not overflow.
+        by_ranks = ["ess_bulk", "r_hat"]
+        summary.loc[is_blank, by_ranks] = summarise(logs, interval).loc[is_blank, by_ranks]
+    subject = f"ratio for {listing(summary.index[is_blank])}"
+    summariser.warn(subject, "Use summary() for its logarithm.")
     summary.insert(0, "effect", [estimand.ratio for estimand in estimands])
     return summary
 

@@ -21,7 +21,8 @@ from pymc_censored.base.errors import DataError, suggest
 from pymc_censored.data.formula.frames import distinct, find_column, is_numeric, label
 from pymc_censored.inference.diagnostics import spread_over
 from pymc_censored.inference.posterior import Fitted, Posterior, posterior_of
-from pymc_censored.inference.summaries import tails
+from pymc_censored.inference.summariser import tails
+from pymc_censored.model.estimands import is_survival
 from pymc_censored.model.spec import Spec
 from pymc_censored.plots import style
 from pymc_censored.plots.survival import write_at_risk
@@ -121,7 +122,7 @@ def fitted(
     style.legend(ax, entries, title=style.plain(name, 32))
     if at_risk is None:
         has_room = getattr(ax.get_figure(), "get_constrained_layout", bool)()
-        is_followed = style.is_survival(spec) and np.isinf(whole.end).all() and not whole.discrete
+        is_followed = is_survival(spec) and np.isinf(whole.end).all() and not whole.discrete
         at_risk = bool(falling and is_followed and has_room and len(groups) <= _MOST_COUNTED)
     if at_risk:
         write_at_risk(ax, spec, name or False)
@@ -231,7 +232,7 @@ def residuals(
 def _is_falling(spec: Spec, kind: Kind) -> bool:
     if kind is None:
         counts = spec.rows.outcome.counts()
-        return style.is_survival(spec) or counts["right"] > counts["left"]
+        return is_survival(spec) or counts["right"] > counts["left"]
     if kind not in (kinds := ("survival", "cdf")):
         raise DataError(f"This plot has no kind {kind!r}. {suggest(kind, kinds)}")
     return kind == "survival"
@@ -300,14 +301,20 @@ def _draw_estimate(
         pairs = [np.column_stack([v[sloping - 1], v[sloping], v[sloping] * np.nan]) for v in (x, y)]
         line(pairs[0].ravel(), pairs[1].ravel(), linestyle=":")
     censored = np.unique(sample.lower[(sample.upper == np.inf) & (sample.lower > -np.inf)])
-    if curve.name == "Kaplan-Meier" and len(censored) <= _MOST_MARKS and not sample.discrete:
+    if curve.name == "Kaplan-Meier" and len(censored) and not sample.discrete:
+        # Ticks that are closer than this would print as one, so one stands for them all.
+        along = np.log(censored.clip(axis.low) / axis.low) if axis.log else censored - axis.low
+        span = np.log(axis.high / axis.low) if axis.log else axis.high - axis.low
+        censored = censored[np.unique(along // (span / _MOST_MARKS), return_index=True)[1]]
         shares = curve.survival(censored)
-        ax.plot(censored, shares if falling else 1 - shares, "|", ms=6, color=colour)
+        ax.plot(
+            censored, shares if falling else 1 - shares, "|", ms=6, color=colour, gid="censored"
+        )
 
 
 def _share_axes(ax: Axes, axis: style.OutcomeAxis, falling: bool) -> None:
     axis.apply(ax)
     ax.set_ylim(-0.015, 1.02)
     ax.yaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=0))
-    above = "Share surviving" if style.is_survival(axis.spec) else "Share above"
+    above = "Share surviving" if is_survival(axis.spec) else "Share above"
     ax.set_ylabel(above if falling else "Share at or below")

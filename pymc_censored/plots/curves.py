@@ -7,7 +7,8 @@ from pymc_censored.answers.cases import thin
 from pymc_censored.base.errors import DataError, suggest
 from pymc_censored.inference.diagnostics import spread_over
 from pymc_censored.inference.posterior import Fitted, Posterior, posterior_of
-from pymc_censored.inference.summaries import tails
+from pymc_censored.inference.summariser import tails
+from pymc_censored.model.estimands import ratio_name
 from pymc_censored.model.predictor import Predictor
 from pymc_censored.model.spec import Spec
 from pymc_censored.model.terms.curves import Curve, Curved
@@ -77,7 +78,7 @@ def curves_of(posterior: Posterior) -> dict[str, tuple[str, list[Curve]]]:
 def scale_of(spec: Spec, predictor: Predictor) -> str:
     if name := predictor.name:
         return f"effect on {name if predictor.link == 'identity' else f'{predictor.link}({name})'}"
-    if ratio := spec.family.ratios.get(spec.link):
+    if ratio := ratio_name(spec):
         return f"log {ratio}"
     return f"effect on the {spec.family.predictor}"
 

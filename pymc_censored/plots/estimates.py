@@ -15,8 +15,10 @@ from pymc_censored.answers.questions import KINDS, is_ordinal
 from pymc_censored.base.errors import DataError, suggest
 from pymc_censored.base.types import Table
 from pymc_censored.data.formula.frames import is_numeric, label
+from pymc_censored.data.formula.matching import place_of
 from pymc_censored.inference.posterior import Fitted, Posterior, posterior_of
-from pymc_censored.inference.summaries import tails
+from pymc_censored.inference.summariser import medians_shown, tails
+from pymc_censored.model.estimands import is_survival
 from pymc_censored.model.spec import Spec
 from pymc_censored.model.terms.base import Estimand
 from pymc_censored.model.terms.linear import Linear
@@ -92,7 +94,8 @@ def predictions(
         closed = spec.law.discrete or kind not in ("hazard", "density")
         inside = grid >= spec.law.support[0] if closed else grid > spec.law.support[0]
         at = grid[inside & (grid < spec.law.support[1]) & (given is None or grid >= given)]
-    table = cast(Predicting, fit).predict(new, kind=kind, at=at, **options)
+    with medians_shown():
+        table = cast(Predicting, fit).predict(new, kind=kind, at=at, **options)
     keys = [name for name in table.columns[:-4] if name not in ("row", "at")]
     keys = [name for name in keys if table[name].nunique() > 1]
     table, title = table.drop_duplicates([*keys, *{"at"} & {*table}] or None), title_of(spec, kind)
@@ -171,7 +174,7 @@ def main_effects(posterior: Posterior) -> list[Estimand]:
 
 
 def title_of(spec: Spec, kind: str) -> str:
-    if kind == "survival" and not style.is_survival(spec):
+    if kind == "survival" and not is_survival(spec):
         return "Share above"
     return _TITLES[kind].format(style.plain(style.outcome_noun(spec), 30))
 
@@ -207,7 +210,7 @@ def _curves(
     for number, (_, own) in enumerate(groups):
         colour, text = style.colour(number), style.plain(_name(own.iloc[0], keys), 40)
         if on_outcome and spec.law.discrete:
-            places = [spec.rows.levels.index(x) if is_ordinal(spec) else x for x in own["at"]]
+            places = [place_of(x, spec.rows.levels) if is_ordinal(spec) else x for x in own["at"]]
             x = np.array(places) + 0.4 * (number - (len(groups) - 1) / 2) / len(groups)
             ax.vlines(x, own["lower"], own["upper"], colour, lw=1.4)
             (line,) = ax.plot(x, own["median"], "o", color=colour, ms=4, label=text)

@@ -21,6 +21,7 @@ from pymc_censored.base.types import Floats, Table
 from pymc_censored.data.formula.frames import as_frame, find_column, is_numeric, label, match_column
 from pymc_censored.data.formula.matching import places_among
 from pymc_censored.inference.posterior import Fitted, Posterior, posterior_of
+from pymc_censored.inference.summariser import medians_shown
 from pymc_censored.model.predictor import Predictor
 from pymc_censored.model.spec import Spec
 from pymc_censored.model.terms.areas import AreaMap
@@ -141,7 +142,10 @@ class _View:
             raise DataError(f"A map of kind={self.kind!r} needs one level, given as at.")
         kind = kind_of_cases(self.spec, to_predict=table is not None)
         cases = kind.of(self.spec, self.draws, table, None, int(rng.integers(2**63)))
-        return predictions.predict(cases, question, average, 0.95, rng)
+        with medians_shown():
+            found = predictions.predict(cases, question, average, rng).table(0.95)
+        # One map shows one statistic, and the median exists where a mean does not.
+        return found.assign(mean=found["median"]) if found["mean"].isna().any() else found
 
     def summarised(self, effects: Floats) -> Floats:
         return effects.std(0) if self.kind == "sd" else effects.mean(0)

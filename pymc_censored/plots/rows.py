@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from pymc_censored.answers.groups import groups_of
 from pymc_censored.inference.posterior import Fitted, Posterior, posterior_of
 from pymc_censored.likelihood.support import cut_bounds
+from pymc_censored.model.estimands import is_survival
 from pymc_censored.plots import style
 
 _MOST_ROWS = 300
@@ -63,7 +64,7 @@ def data(
     entry = outcome.truncate_lower[rows]
     if (late := entry > axis.low).any():
         (marks,) = ax.plot(entry[late], heights[late], "|", color=style.GREY, markersize=size)
-        entries.append((marks, "Entry" if style.is_survival(spec) else "Truncation"))
+        entries.append((marks, "Entry" if is_survival(spec) else "Truncation"))
     axis.apply(ax)
     ax.set_ylim(heights[-1] + gap, -gap)
     middles = [block.mean() for block in np.split(heights, np.cumsum(sizes)[:-1])]

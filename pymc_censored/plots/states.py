@@ -14,7 +14,7 @@ from pymc_censored.answers.states.process import Process
 from pymc_censored.answers.states.transitions import State
 from pymc_censored.base.errors import DataError, warn
 from pymc_censored.base.types import Table
-from pymc_censored.inference.summaries import tails
+from pymc_censored.inference.summariser import tails
 from pymc_censored.plots import style
 
 

@@ -12,6 +12,7 @@ from matplotlib.axis import Axis
 
 from pymc_censored.answers.questions import is_ordinal
 from pymc_censored.base.errors import DataError, listing
+from pymc_censored.model.estimands import is_survival
 from pymc_censored.model.spec import Spec
 
 # Okabe and Ito's colours, then Tol's: both sets stay apart for colour-blind readers.
@@ -132,10 +133,6 @@ def _plain_logs(axis: Axis, steps: list[int] | None = None) -> None:
         axis.set_major_locator(ticker.LogLocator(subs=marks, numticks=7))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_locator(ticker.NullLocator())
-
-
-def is_survival(spec: Spec) -> bool:
-    return spec.request.formula.lstrip().lower().startswith("surv(")
 
 
 def has_two_columns(spec: Spec) -> bool:

@@ -140,7 +140,9 @@ def test_means_that_do_not_exist_are_said_so():
     heavy = posed("y ~ 1", DATA, {"Intercept": 0, "sigma*": [0.5, 1.5] * 10}, family="loglogistic")
     for given in (None, 2):
         with pytest.warns(pc.CensoredWarning, match="infinite in up to 50% .* too heavy"):
-            assert value(heavy, "mean", given=given) == np.inf
+            line = heavy.predict(given=given, average=True).iloc[0]
+        assert np.isnan(line["mean"])
+        assert line["lower"] < line["upper"] == np.inf
     cauchy = posed("y ~ 1", DATA, {"Intercept": 0, "sigma": 1, "nu": 1}, family="student_t")
     with pytest.warns(pc.CensoredWarning, match="does not exist in up to 100%"):
         assert np.isnan(value(cauchy, "mean"))
@@ -153,7 +155,9 @@ def test_cure():
     assert value(fit, "restricted_mean", 2) == pytest.approx(1.2 + 0.4 * (1 - np.exp(-2)))
     for kind in ("mean", "median"):
         with pytest.warns(pc.CensoredWarning, match="The cured never have the event"):
-            assert value(fit, kind) == np.inf
+            line = fit.predict(kind=kind, average=True).iloc[0]
+        assert np.isnan(line["mean"])
+        assert line["median"] == np.inf
 
 
 def test_binomial_trials():

@@ -152,3 +152,13 @@ def test_arviz_takes_the_draws_as_they_are(fits):
 def test_answers_do_not_load_matplotlib():
     code = "import sys, pymc_censored.answers; sys.exit('matplotlib.pyplot' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_every_arm_has_its_censoring_ticks_however_many_they_are():
+    times = np.append(np.linspace(1, 10, 600), np.linspace(1, 10, 20))
+    table = {"t": times, "e": np.arange(620) % 2, "arm": ["a"] * 600 + ["b"] * 20}
+    model = posed("Surv(t, e) ~ arm", table, {"Intercept": 2, "beta": [0]}, family="exponential")
+    many, few = (x.get_xdata() for x in pc.plots.fitted(model).lines if x.get_gid() == "censored")
+    assert few == pytest.approx(times[600::2])
+    assert set(many) <= set(times[:600:2])
+    assert np.diff([1, *many, 10]).max() < 0.15

@@ -12,9 +12,10 @@ from pymc_censored.answers.sensitivity.scenarios import Scenarios
 from pymc_censored.answers.sensitivity.tipping import Tipping, find_tipping
 from pymc_censored.base.display import Part, html_block, text_block, with_error
 from pymc_censored.base.errors import DataError, count, listing
-from pymc_censored.base.execution import tracked
+from pymc_censored.base.progress import tracked
 from pymc_censored.data.formula.episodes import look_like_episodes
 from pymc_censored.inference.summaries import format_summary
+from pymc_censored.inference.summariser import chance_greater
 from pymc_censored.model.terms.base import Estimand
 
 MEANING = (
@@ -66,7 +67,10 @@ class Analysis:
         parts = []
         for delta, scenario in zip(deltas, found, strict=True):
             draws = scenario.posterior.draws
-            greater = {name: (terms[name].of(draws) > x).mean() for name, x in thresholds.items()}
+            greater = {
+                name: float(chance_greater(terms[name].of(draws), x))
+                for name, x in thresholds.items()
+            }
             part = scenario.summary[["mean", "sd", "lower", "upper", "mcse"]]
             part = part.assign(p_greater=pd.Series(greater, dtype=float)).reset_index()
             part.insert(1, "delta", delta)

@@ -11,7 +11,7 @@ from pymc_censored.answers.sensitivity.scenarios import Scenario, Scenarios
 from pymc_censored.base.errors import DataError, suggest
 from pymc_censored.inference.diagnostics import standardised
 from pymc_censored.inference.posterior import Posterior
-from pymc_censored.inference.summaries import tails
+from pymc_censored.inference.summariser import tails
 from pymc_censored.model.terms.base import Estimand
 from pymc_censored.model.terms.linear import Linear
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pymc_censored.answers import asking
-from pymc_censored.answers.cases import Cases, thin, variables_of
+from pymc_censored.answers.cases import Cases, thin, variables_of, weights_of
+from pymc_censored.answers.new_rows import with_value
 from pymc_censored.answers.paths import Paths, along_paths
-from pymc_censored.answers.predictions import with_value
 from pymc_censored.answers.states.flows import Cumulative, Scheme
 from pymc_censored.answers.states.process import Process
 from pymc_censored.answers.states.transitions import State, Transition
@@ -114,7 +114,9 @@ def gather(
             raise DataError(f"For {own.name}: {error}{hint}") from None
     names = (name for x in cases.values() for name in variables_of(x.spec))
     shown = list(dict.fromkeys(filter(None, (match_column(x, frame.columns) for x in names))))
-    weights = np.ones(len(frame)) if new is not None else _first_stays(lead)
+    weights = _first_stays(lead)
+    if new is not None:
+        weights = weights_of(lead.posterior.spec, frame, pooled=False)
     cohort = Cohort(frame, weights, shown, cases)
     if new is None:
         episodes = lead.posterior.spec.rows.episodes

@@ -9,6 +9,7 @@ from pymc_censored.answers.states.process import Process
 from pymc_censored.answers.states.subjects import REMEDY
 from pymc_censored.answers.states.transitions import State, Stays
 from pymc_censored.base.errors import DataError
+from pymc_censored.base.ties import snap
 from pymc_censored.base.types import Floats, Mask
 
 
@@ -25,6 +26,7 @@ class Steps:
 
     def at(self, times: Floats) -> Floats:
         """(times, states); NaN beyond the data, unless everyone has reached a final state."""
+        times = snap(times, np.append(self.times, self.end))
         shares = self.shares[np.searchsorted(self.times, times, "right") - 1]
         return np.where(times[:, None] > self.end, np.nan, shares)
 

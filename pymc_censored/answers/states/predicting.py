@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_censored.answers.cases import split
-from pymc_censored.answers.predictions import Average, clear_of, columns_to_pool
+from pymc_censored.answers.predictions import Average, clear_of, columns_to_pool, is_pooled
 from pymc_censored.answers.states.cohorts import Cohort
 from pymc_censored.answers.states.flows import Grid, Kind, Scheme, solve
 from pymc_censored.answers.states.grids import choose_grid
@@ -18,11 +18,11 @@ from pymc_censored.answers.states.process import Process, reachable
 from pymc_censored.answers.states.transitions import State
 from pymc_censored.base.cores import in_threads
 from pymc_censored.base.errors import DataError, suggest
+from pymc_censored.base.ties import snap
 from pymc_censored.base.types import Floats, Integers
 from pymc_censored.inference.diagnostics import spread_over
-from pymc_censored.inference.summaries import tails
+from pymc_censored.inference.summariser import STATISTICS, Summariser, chance_greater
 
-_STATISTICS = ["mean", "median", "lower", "upper"]
 #: Times × draws × rows in one array.
 _CELLS = 1_500_000
 #: Beyond so many draws × distinct rows, fewer draws are used, but never under the second figure.
@@ -39,12 +39,12 @@ class Question:
 
     @property
     def elapsed(self) -> Floats:
-        return np.array(self.labels, float) - self.scheme.given
+        return snap(np.array(self.labels, float), [self.scheme.given]) - self.scheme.given
 
     def lines(self, keys: pd.DataFrame) -> pd.DataFrame:
         """Each of `keys` with each state and time, in the order of the answers."""
         cells = [(state, at) for state in self.states for at in self.labels]
-        table = clear_of(keys, ["state", "at", *_STATISTICS])
+        table = clear_of(keys, ["state", "at", *STATISTICS])
         table = table.loc[table.index.repeat(len(cells))].reset_index(drop=True)
         table["state"], table["at"] = map(list, zip(*cells * len(keys), strict=True))
         return table
@@ -66,7 +66,10 @@ def ask(
     for name, value in [*(("at", x) for x in labels), ("given", given), ("entered", entered or 0)]:
         if not isinstance(value, Real) or not 0 <= float(value) < np.inf:
             raise DataError(f"{name}={value!r} is not a time: give a finite number, 0 or more.")
-    if min(labels) < given:
+    times = np.concatenate([[x.stays.start, x.stays.end] for x in process.transitions], axis=None)
+    given = snap([given], times).item() if given else given
+    entered = entered and snap([entered], [given]).item()
+    if snap(np.array(labels, float), [given]).min() < given:
         raise DataError(
             f"at={min(labels)!r} is before given={given!r}. Both count from the same origin: for "
             "6 more after 12, write given=12, at=18."
@@ -148,20 +151,22 @@ class Solver:
 def predict(
     cohort: Cohort, question: Question, average: Average, interval: float, draws: int | None
 ) -> pd.DataFrame:
-    levels, frame = [0.5, *tails(interval)], cohort.frame
-    if average is False or average is None:
+    summariser, frame = Summariser(interval), cohort.frame
+    if not is_pooled(average):
         members, solver = cohort.members, Solver.of(question, [cohort], draws)
         keys = clear_of(frame[cohort.shown].iloc[members], ["row"]).reset_index(drop=True)
         keys.insert(0, "row", frame.index.to_flat_index()[members])
         rows, places = cohort.patterns(members)
-        blocks = (np.moveaxis(block, 2, 0) for block in solver.each(cohort, rows))
-        statistics = np.concatenate([_summarise(block, levels) for block in blocks])[places]
+        blocks = (block.transpose(1, 2, 0) for block in solver.each(cohort, rows))
     else:
         keys, groups = split(frame, columns_to_pool(average, frame), cohort.weights)
         solver = Solver.of(question, [cohort], draws)
-        statistics = np.stack([_summarise(solver.average(cohort, x), levels) for x in groups])
+        blocks = (solver.average(cohort, rows).T[:, None] for rows in groups)
+        places = np.arange(len(groups))
+    statistics = np.concatenate([summariser(block, bounded=True) for block in blocks])[places]
+    summariser.warn(f"predicted {question.kind}", "The hazards are too extreme there.")
     table = question.lines(keys)
-    table[_STATISTICS] = statistics.reshape(-1, len(_STATISTICS))
+    table[STATISTICS] = statistics.reshape(-1, len(STATISTICS))
     return table
 
 
@@ -173,29 +178,23 @@ def contrast(
     interval: float,
     draws: int | None,
 ) -> pd.DataFrame:
-    levels, cohorts = [0.5, *tails(interval)], [cohort.with_value(column, x) for x in values]
+    summariser, cohorts = Summariser(interval), [cohort.with_value(column, x) for x in values]
     solver, tables = Solver.of(question, cohorts, draws), []
     reference, *others = (solver.average(x, x.members) for x in cohorts)
     for value, answer in zip(values[1:], others, strict=True):
         lines = question.lines(pd.DataFrame({"value": [value], "reference": [values[0]]}))
         # Averages over other patterns of rows round differently, which is no difference.
         answer = np.where(np.isclose(answer, reference, 1e-12, 0), reference, answer)
-        with np.errstate(all="ignore"):
-            measures = {"difference": answer - reference, "ratio": answer / reference}
-            parts = [
-                lines.assign(
-                    contrast=name,
-                    **dict(zip(_STATISTICS, _summarise(measure, levels).T, strict=True)),
-                    p_greater=(answer > reference).mean(1),
-                )
-                for name, measure in measures.items()
-            ]
+        lines["contrast"] = "difference"
+        lines[STATISTICS] = summariser((answer - reference).T, bounded=True)
+        lines["p_greater"] = chance_greater(answer.T, reference.T)
         # A state that nobody can be in yet has no ratio.
-        parts[1] = parts[1][reference.any(1)]
-        tables.append(pd.concat(parts).sort_index(kind="stable"))
+        has_ratio = reference.any(1)
+        ratios = lines[has_ratio].assign(contrast="ratio")
+        with np.errstate(all="ignore"):
+            ratios[STATISTICS] = summariser((answer / reference)[has_ratio].T)
+        tables.append(pd.concat([lines, ratios]).sort_index(kind="stable"))
+    summariser.warn(
+        f"contrast of the {question.kind}", "A ratio divides by 0: read the difference."
+    )
     return pd.concat(tables, ignore_index=True)
-
-
-def _summarise(draws: Floats, levels: list[float]) -> Floats:
-    """The last axis turns from draws into statistics."""
-    return np.stack([draws.mean(-1), *np.quantile(draws, levels, axis=-1)], axis=-1)

@@ -26,6 +26,7 @@ from pymc_censored.base.errors import DataError, listing, suggest
 from pymc_censored.base.types import Floats
 from pymc_censored.data.formula.matching import place_of
 from pymc_censored.inference.posterior import Posterior
+from pymc_censored.model.spec import Spec
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +115,19 @@ class Process:
         if (place := place_of(state, sources)) is None:
             raise DataError(f"No transition leaves {state!r}. {suggest(state, sources)}")
         return sources[place]
+
+    def specs_from(self, state: State) -> list[Spec]:
+        """Of the transitions that may follow, the first way out of the state first."""
+        ahead = reachable(state, self.arrows) - {state}
+        later = (x for x in self.transitions if x.source in ahead)
+        return [x.posterior.spec for x in (*self.ways_out(state), *later)]
+
+    @property
+    def last_time(self) -> float:
+        """The end of the follow-up, from the origin where the data say how to count from there."""
+        shifts = self.shifts or [0.0] * len(self.transitions)
+        pairs = zip(self.transitions, shifts, strict=True)
+        return max(float((x.stays.end + shift)[x.stays.counted].max()) for x, shift in pairs)
 
     def trimmed(self) -> "Process":
         """With only the columns that some transition reads."""

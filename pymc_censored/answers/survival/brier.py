@@ -7,7 +7,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_censored.answers.estimators import weight_from
-from pymc_censored.answers.survival.follow_up import as_times
 from pymc_censored.answers.survival.held_out import HeldOut
 from pymc_censored.answers.survival.result import Check, shown
 from pymc_censored.base.display import Part
@@ -47,7 +46,7 @@ class Brier(Check):
 
 
 def brier(held: HeldOut, at: ArrayLike, given: float | None) -> Brier:
-    horizons = as_times("at", at)
+    horizons = held.follow_up.times("at", at)
     cohort = held.follow_up.cohort(given, horizons)
     lower, upper = cohort.sample.lower, cohort.sample.upper
     for horizon in horizons:

@@ -9,13 +9,13 @@ from scipy import special
 
 from pymc_censored.answers.estimators import Sample, estimate
 from pymc_censored.answers.replicates import ROUGHLY
-from pymc_censored.answers.survival.follow_up import as_times, at_risk
+from pymc_censored.answers.survival.follow_up import at_risk
 from pymc_censored.answers.survival.held_out import HeldOut
 from pymc_censored.answers.survival.result import Check, shown
 from pymc_censored.base.display import Part
 from pymc_censored.base.errors import DataError, count, listing
 from pymc_censored.base.types import Floats, Integers
-from pymc_censored.inference.summaries import tails
+from pymc_censored.inference.summariser import tails
 
 GROUPS = 5
 _MOST_GROUPS, _RESAMPLES = 20, 50
@@ -57,7 +57,8 @@ class Calibration(Check):
 def calibration(
     held: HeldOut, at: float, given: float | None, groups: int, interval: float
 ) -> Calibration:
-    horizons, reach = as_times("at", at, single=True), special.ndtri(tails(interval)[1])
+    horizons = held.follow_up.times("at", at, single=True)
+    reach = special.ndtri(tails(interval)[1])
     if not isinstance(groups, Integral) or not 1 <= groups <= _MOST_GROUPS:
         raise DataError(f"groups must be a whole number from 1 to {_MOST_GROUPS}, not {groups!r}.")
     cohort, horizon = held.follow_up.cohort(given, horizons), float(horizons[0])

@@ -2,17 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 
 from pymc_censored.answers.estimators import estimate
-from pymc_censored.answers.survival.follow_up import FollowUp, as_times, at_risk
+from pymc_censored.answers.survival.follow_up import FollowUp, at_risk
 from pymc_censored.answers.survival.held_out import Fold, HeldOut
 from pymc_censored.answers.survival.result import Check, shown
 from pymc_censored.base.display import Part
-from pymc_censored.base.errors import DataError, count
+from pymc_censored.base.errors import DataError, count, suggest
 from pymc_censored.base.types import Floats, Integers, Mask
+from pymc_censored.data.formula.frames import distinct
+from pymc_censored.model.spec import Spec
+
+type Pairs = Literal["within", "across"]
+"""Whether two subjects are compared only if they share a stratum."""
 
 #: Of more subjects than this, a sample is compared.
 _MOST_SUBJECTS = 5000
@@ -57,13 +63,16 @@ class Concordance(Check):
         ]
 
 
-def concordance(held: HeldOut, given: float | None, until: float | None) -> Concordance:
+def concordance(
+    held: HeldOut, given: float | None, until: float | None, strata: Pairs
+) -> Concordance:
     follow_up, rows = held.follow_up, held.follow_up.sample
-    end = np.inf if until is None else as_times("until", until, single=True)[0]
+    end = np.inf if until is None else follow_up.times("until", until, single=True)[0]
     events = follow_up.events & (rows.upper > follow_up.landmark(given)) & (rows.upper <= end)
     by_event, notes = np.vstack([events, _uno_weights(follow_up, events)]), []
     factors = _sampled(follow_up, events)
-    tallies = [_tally(held, fold, by_event, factors) for fold in held.folds]
+    codes, about_strata = _strata(follow_up.spec, strata)
+    tallies = [_tally(held, fold, by_event, factors, codes) for fold in held.folds]
     agreed, compared, copies = (np.concatenate(x, axis=-1) for x in zip(*tallies, strict=True))
     factor = np.tile(factors, len(tallies))
     # Each pair is in the tallies of both its subjects.
@@ -71,7 +80,7 @@ def concordance(held: HeldOut, given: float | None, until: float | None) -> Conc
     if not pairs[0]:
         raise DataError(
             "No two subjects can be compared: none has an event while another is at risk. Widen "
-            "given= and until=, or use fewer folds."
+            f"given= and until=, or use fewer folds.{about_strata}"
         )
     with np.errstate(invalid="ignore"):
         value = agreed @ (copies * factor) / 2 / pairs
@@ -90,8 +99,29 @@ def concordance(held: HeldOut, given: float | None, until: float | None) -> Conc
     return Concordance(
         table=pd.DataFrame({"concordance": value, "se": np.sqrt(variance)}, ["harrell", "uno"]),
         about=f"Concordance over {count(int(rows.weights @ events), 'event')} in {subjects}, "
-        f"{held.how}.{sample}",
+        f"{held.how}.{sample}{about_strata}",
         notes=(*notes, *held.caveats()),
+    )
+
+
+def _strata(spec: Spec, pairs: Pairs) -> tuple[Integers, str]:
+    """A code for each row, such that only rows with the same one are compared; and a sentence."""
+    if pairs not in (choices := get_args(Pairs.__value__)):
+        raise DataError(f"strata={pairs!r} is not an option. {suggest(pairs, choices)}")
+    calls = [call for call in spec.main.design.calls if call.function == "strata"]
+    codes = np.zeros(len(spec.rows.weights), np.int64)
+    if not calls:
+        return codes, ""
+    names = " and ".join(call.label for call in calls)
+    if pairs == "across":
+        return codes, (
+            f" Pairs from different levels of {names} count too, so the gap between the strata "
+            "adds to the figure; strata='within' leaves them out."
+        )
+    for call in calls:
+        codes = pd.factorize(codes * len(codes) + distinct(call.arguments[0])[0])[0]
+    return codes, (
+        f" Only pairs within a level of {names} count; strata='across' counts the others too."
     )
 
 
@@ -141,7 +171,7 @@ def _sampled(follow_up: FollowUp, events: Mask) -> Floats:
 
 
 def _tally(
-    held: HeldOut, fold: Fold, by_event: Floats, factors: Floats
+    held: HeldOut, fold: Fold, by_event: Floats, factors: Floats, strata: Integers
 ) -> tuple[Floats, Floats, Floats]:
     """For one copy of each subject and each way of weighting: pairs that agree, and all pairs.
 
@@ -172,6 +202,7 @@ def _tally(
             gaps = own.sum(0)[:, None] - theirs.sum(0)
         later = (rows.start[near] < times) & (rows.lower[near] >= times)
         later &= rows.upper[near] > times
+        later &= strata[kept[near]] == strata[kept[events], None]
         agrees = np.where(abs(gaps) < _TIED, 0.5, gaps > 0) * later
         for tally, pairs in zip(tallies, (agrees, later), strict=True):
             tally[:, events] += by_event[:, events] * (pairs @ weights[near])

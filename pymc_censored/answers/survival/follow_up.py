@@ -12,12 +12,10 @@ from pymc_censored.answers.estimators import Sample, weight_from
 from pymc_censored.answers.groups import groups_of
 from pymc_censored.answers.replicates import observed_sample
 from pymc_censored.base.errors import DataError, count
+from pymc_censored.base.ties import TOLERANCE, snap
 from pymc_censored.base.types import Floats, Integers, Mask
 from pymc_censored.data.formula.frames import rows_at
 from pymc_censored.model.spec import Spec
-
-#: An episode that starts this close to the last one's end, relatively, follows on from it.
-_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -88,7 +86,7 @@ class FollowUp:
         order = np.lexsort((rows.start, self.subjects))
         before, after = order[:-1], order[1:]
         goes_on = (self.subjects[before] == self.subjects[after]) & np.isinf(rows.upper[before])
-        goes_on &= np.isclose(rows.lower[before], rows.start[after], _ROUNDING, 0)
+        goes_on &= np.isclose(rows.lower[before], rows.start[after], TOLERANCE, 0)
         stops = np.flatnonzero(np.append(~goes_on, True))
         ends = np.empty(len(order), np.int64)
         ends[order] = order[stops[np.searchsorted(stops, np.arange(len(order)))]]
@@ -103,9 +101,19 @@ class FollowUp:
     def name(self, rows: Integers) -> str:
         return rows_at(self.spec.rows.data.index, np.isin(np.arange(len(self.subjects)), rows))
 
+    def times(self, name: str, given: ArrayLike, *, single: bool = False) -> Floats:
+        """In order, each once. One that differs from a row's only by rounding becomes that one."""
+        values = np.asarray(given, dtype=object).ravel().tolist()
+        usable = all(isinstance(x, Real) and np.isfinite(float(x)) for x in values)
+        if not (values and usable) or (single and len(values) > 1):
+            wanted = "one finite number" if single else "a finite number, or several"
+            raise DataError(f"{name} must be {wanted}, not {given!r}.")
+        rows = self.sample
+        return np.unique(snap(np.array(values, float), [rows.start, rows.lower, rows.upper]))
+
     def landmark(self, given: float | None) -> float:
         """The origin is minus infinity, as it is among the rows' starts."""
-        point = -np.inf if given is None else as_times("given", given, single=True)[0]
+        point = -np.inf if given is None else self.times("given", given, single=True)[0]
         return -np.inf if point <= self.spec.law.support[0] else float(point)
 
     def cohort(self, given: float | None, horizons: Floats) -> Cohort:
@@ -163,8 +171,8 @@ def at_risk(rows: Sample, times: Floats) -> Floats:
 
 def numbers_at_risk(spec: Spec, at: ArrayLike, by: str | bool | None) -> pd.DataFrame:
     """See `Fit.at_risk`."""
-    rows = FollowUp.of(spec, "A count of those at risk", of_model=False).sample
-    times = as_times("at", at)
+    follow_up = FollowUp.of(spec, "A count of those at risk", of_model=False)
+    rows, times = follow_up.sample, follow_up.times("at", at)
     name, groups = groups_of(spec, by)
     # At the first entry nobody has been followed yet, so those who enter there are counted.
     first = max(rows.start[rows.weights > 0].min(), spec.law.support[0])
@@ -178,13 +186,3 @@ def numbers_at_risk(spec: Spec, at: ArrayLike, by: str | bool | None) -> pd.Data
     ]
     index = pd.Index(list(groups), name=name or None)
     return pd.DataFrame(np.array(counts).round().astype(int), index, pd.Index(times, name="at"))
-
-
-def as_times(name: str, given: ArrayLike, *, single: bool = False) -> Floats:
-    """In order, each once."""
-    values = np.asarray(given, dtype=object).ravel().tolist()
-    usable = all(isinstance(x, Real) and np.isfinite(float(x)) for x in values)
-    if not (values and usable) or (single and len(values) > 1):
-        wanted = "one finite number" if single else "a finite number, or several"
-        raise DataError(f"{name} must be {wanted}, not {given!r}.")
-    return np.unique(np.array(values, float))

@@ -27,7 +27,7 @@ from pymc_censored.base.types import Floats
 from pymc_censored.data.formula.expressions import ALIASES, BASES
 from pymc_censored.data.formula.frames import in_formula
 from pymc_censored.inference.posterior import Posterior
-from pymc_censored.inference.summaries import tails
+from pymc_censored.inference.summariser import tails
 from pymc_censored.model.spec import Spec
 from pymc_censored.model.terms.base import moments
 from pymc_censored.model.terms.bends import Bends

@@ -19,6 +19,7 @@ from pymc_censored.base.errors import DataError, count
 from pymc_censored.inference import summaries
 from pymc_censored.inference.diagnostics import format_r_hat
 from pymc_censored.inference.posterior import Posterior
+from pymc_censored.inference.summariser import quantiles
 from pymc_censored.model.terms.areas import AreaMap
 from pymc_censored.output.reporting import words
 from pymc_censored.output.reporting.parts import Picture, Signal, Table, picture
@@ -316,7 +317,7 @@ def _is_often_endless(cases: Cases) -> bool:
 
 
 def _with_interval(draws: np.ndarray, *, is_share: bool) -> str:
-    if np.isnan(draws).any():
+    marks = quantiles(draws.ravel(), [0.5, 0.025, 0.975], whole=True)
+    if np.isnan(marks).any():
         return "may not exist"
-    marks = np.quantile(draws, [0.5, 0.025, 0.975], method="inverted_cdf")
     return words.with_interval(100 * marks, "%") if is_share else words.with_interval(marks)

@@ -10,12 +10,13 @@ from pymc_censored.base.errors import count
 from pymc_censored.data.formula.calls import PLACING
 from pymc_censored.data.formula.frames import in_formula, is_numeric, label
 from pymc_censored.inference.posterior import Posterior
+from pymc_censored.model.estimands import is_survival
 from pymc_censored.model.spec import Spec
 from pymc_censored.model.terms.linear import Linear
 from pymc_censored.model.terms.series import RHO
 from pymc_censored.output.reporting.parts import Signal
 from pymc_censored.plots.estimates import main_effects
-from pymc_censored.plots.style import is_survival, outcome_noun
+from pymc_censored.plots.style import outcome_noun
 
 RANKING = (
     "The ranking. Further right is worse. Where a thin line crosses zero, the data cannot tell "

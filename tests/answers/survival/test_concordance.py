@@ -135,3 +135,19 @@ def test_noise_scores_chance_out_of_sample_but_not_within_it():
 def test_there_must_be_pairs():
     with pytest.raises(pc.DataError, match="No two subjects"):
         knowing(cohort(20)).concordance(given=100)
+
+
+def test_strata_are_compared_within_or_across_and_the_result_says_which():
+    table = cohort(150).assign(time=lambda x: x["time"] * 8.0 ** -x["z"])
+    draws = {"Intercept": 0, "beta": [0.8, 2.0]}
+    model = posed("Surv(time, event) ~ x + strata(z)", table, draws, family="exponential_ph")
+    time, x, z = (table[name].to_numpy() for name in ("time", "x", "z"))
+    known = (time > time[:, None]) & (table["event"].to_numpy()[:, None] == 1)
+    within, across = model.concordance(table), model.concordance(table, strata="across")
+    assert within.harrell == pytest.approx((x[:, None] > x)[known & (z == z[:, None])].mean())
+    whole = concordance_index(time, -0.8 * x - 2 * z, table["event"])
+    assert across.harrell == pytest.approx(whole)
+    assert "Only pairs within a level of strata(z)" in within.about
+    assert "different levels of strata(z)" in across.about
+    with pytest.raises(pc.DataError, match="Did you mean 'within'"):
+        model.concordance(strata="withn")

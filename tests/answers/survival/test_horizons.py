@@ -158,3 +158,21 @@ def test_what_is_no_follow_up_is_refused():
         posed("y ~ 1", {"y": [1, 2]}, {"Intercept": 0}, family="poisson").concordance()
     with pytest.raises(pc.DataError, match="truncation from above"):
         knowing(cohort(30), truncate=(None, 100)).brier(at=1)
+
+
+@pytest.mark.parametrize("spoil", [np.float32, lambda x: (x + 60.2) - 60.2, lambda x: (x + 3) - 3])
+def test_rounding_moves_no_event_across_a_horizon_or_a_landmark(spoil):
+    table = cohort(200).assign(time=lambda x: np.ceil(10 * x["time"]) / 10)
+
+    def answers(rows, given, at):
+        model = knowing(rows)
+        return [
+            model.brier(rows, at=at, given=given).integrated,
+            model.calibration(rows, at=at, given=given).table["events"].iloc[-1],
+            model.concordance(rows, given=given, until=at).harrell,
+            *model.at_risk(at=[given, at]).to_numpy().ravel(),
+        ]
+
+    right = pytest.approx(answers(table, 0.1, 0.3))
+    assert answers(table, spoil(0.1), spoil(0.3)) == right
+    assert answers(table.assign(time=spoil(table["time"])), 0.1, 0.3) == right

@@ -146,7 +146,7 @@ def test_a_crosscheck_is_shown_and_a_failed_one_leads_the_page(tmp_path):
 @pytest.mark.parametrize(
     ("side", "beta", "family", "expected"),
     [
-        ("x", [1], "exponential", "As x rises by 1, y tends to be higher: time ratio 2.718"),
+        ("x", [1], "exponential", "As x rises by 1, y tends to be higher: ratio of medians 2.718"),
         ("x", [1], "exponential_ph", "As x rises by 1, y tends to be lower: hazard ratio 2.718"),
         ("g", [-1], "poisson", "Where g is b and not a, y tends to be lower"),
         ("x * g", [1, 1, 1], "poisson", ""),
