@@ -14,7 +14,7 @@ from pymc_censored.base.execution import Workers
 from pymc_censored.base.types import FilePath, PymcModel
 from pymc_censored.data.outcome import Outcome
 from pymc_censored.inference import summaries
-from pymc_censored.inference.inference_data import as_posterior
+from pymc_censored.inference.inference_data import as_posterior, with_log_likelihood_on_demand
 from pymc_censored.inference.posterior import Posterior
 from pymc_censored.inference.settings import Settings
 from pymc_censored.model.spec import Spec
@@ -39,7 +39,7 @@ class Fit(Answers, SensitivityChecks):
 
     def __init__(self, spec: Spec, settings: Settings, idata: xr.DataTree) -> None:
         super().__init__(as_posterior(spec, settings, idata))
-        self.idata = idata
+        self.idata = with_log_likelihood_on_demand(spec, idata)
         self.crosscheck: Crosscheck | None = None
 
     @property

@@ -6,11 +6,13 @@ from typing import Literal
 
 from pymc_censored.api.fitted import Fit
 from pymc_censored.base.errors import warn
+from pymc_censored.base.interrupts import interruptible
 from pymc_censored.base.types import Table
 from pymc_censored.data.formula.events import Event
 from pymc_censored.data.formula.labels import Labels
 from pymc_censored.data.formula.neighbours import Borders
 from pymc_censored.inference import inference_data
+from pymc_censored.inference.memory import check_draws_fit
 from pymc_censored.inference.refining import sample_finely
 from pymc_censored.inference.settings import Settings
 from pymc_censored.likelihood.priors import Prior
@@ -107,7 +109,8 @@ def fit(
         The same seed gives the same draws. Without one, a seed is chosen and recorded.
     log_likelihood : bool, optional
         Whether ``idata`` keeps each row's log-likelihood, for ``az.loo``. By default it does up
-        to 10 million draws × rows. `Fit.criteria` never needs it.
+        to 10 million draws × rows. Otherwise it is computed when ArviZ first asks for it.
+        `Fit.criteria` never needs it.
     progressbar : bool
         Show the sampler's progress.
 
@@ -160,8 +163,10 @@ def fit(
     return fitted
 
 
+@interruptible()
 def sample(spec: Spec, settings: Settings, *, log_likelihood: bool | None = None) -> Fit:
     """`fit` from a settled model, with its warnings left on the result."""
+    check_draws_fit(spec, settings, log_likelihood=bool(log_likelihood))
     spec, chains = sample_finely(spec, settings)
     idata = inference_data.assemble(spec, chains)
     if log_likelihood is None:

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import cache
 from typing import Protocol
 
@@ -41,7 +42,7 @@ def in_threads[Task, Result](
         waiting: deque[Future[Result]] = deque()
         try:
             for task in tasks:
-                waiting.append(pool.submit(function, task))
+                waiting.append(pool.submit(copy_context().run, function, task))
                 if len(waiting) > 8 * cores:
                     yield waiting.popleft().result()
             while waiting:

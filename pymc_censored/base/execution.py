@@ -1,15 +1,15 @@
 """Running independent tasks on this machine's cores, on any executor, or on a Dask cluster."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from contextlib import ExitStack
 from typing import Protocol
 
-from rich.console import Console
-from rich.progress import track
-
 from pymc_censored.base.cores import available_cores
 from pymc_censored.base.errors import DataError
+from pymc_censored.base.interrupts import ABANDONED
+from pymc_censored.base.progress import tracked
 
 
 class Cluster(Protocol):
@@ -37,7 +37,12 @@ def run_tasks[Result](
     """
     with ExitStack() as stack:
         if executor is None:
-            executor = stack.enter_context(ThreadPoolExecutor(available_cores()))
+            abandoned = threading.Event()
+            executor = stack.enter_context(
+                ThreadPoolExecutor(available_cores(), initializer=lambda: ABANDONED.set(abandoned))
+            )
+            # The pool waits for the tasks that have begun, so after Ctrl-C they must give up.
+            stack.callback(abandoned.set)
         elif hasattr(executor, "get_executor"):
             executor = executor.get_executor(pure=False)
         if not isinstance(executor, Executor):
@@ -53,15 +58,3 @@ def run_tasks[Result](
                 yield number, on_error(error)
             else:
                 yield number, future.result()
-
-
-def tracked[Item](items: Iterable[Item], label: str | None, total: int) -> Iterable[Item]:
-    """`items`, with a labelled progress bar on stderr."""
-    if not (label and total):
-        return items
-    console = Console(stderr=True)
-    if console.is_terminal or console.is_jupyter:
-        return track(items, label, total, console=console, transient=True)
-    # In a log, a bar that erases itself would leave only an empty line.
-    console.out(label, highlight=False)
-    return items

@@ -17,3 +17,5 @@ class Chains:
     statistics: dict[str, np.ndarray]
     sampler: SamplerName
     target_accept: float = np.nan
+    #: What the sampler knows that it missed, which the draws cannot show.
+    problems: tuple[str, ...] = ()

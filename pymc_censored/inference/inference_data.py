@@ -1,12 +1,14 @@
 """A regression's draws as ArviZ's DataTree, and back."""
 
 from collections.abc import Sequence
+from typing import SupportsIndex
 
 import numpy as np
 import xarray as xr
 
 from pymc_censored import __version__
 from pymc_censored.inference.chains import Chains
+from pymc_censored.inference.memory import check_log_likelihood_fits
 from pymc_censored.inference.posterior import Posterior
 from pymc_censored.inference.settings import Settings
 from pymc_censored.likelihood.support import stand_ins
@@ -16,6 +18,9 @@ from pymc_censored.model.variables import Inventory
 #: Up to this many draws × rows, the log-likelihood is kept without being asked for.
 SMALL_CELLS = 10_000_000
 _FLAT = 1e-12
+_GROUP = "log_likelihood"
+#: Of the log-likelihood: ours, and the one that ``az.loo`` works on.
+_COPIES_IN_ARVIZ = 2
 
 
 def assemble(spec: Spec, sampled: Chains) -> xr.DataTree:
@@ -36,6 +41,7 @@ def assemble(spec: Spec, sampled: Chains) -> xr.DataTree:
         }
     about = {"inference_library": "pymc_censored", "inference_library_version": __version__}
     how = {"sampler": sampled.sampler, "target_accept": sampled.target_accept}
+    how |= {"missed": "\n".join(sampled.problems)} if sampled.problems else {}
     groups = {
         "posterior": xr.Dataset(variables, sample | labels, about),
         "sample_stats": xr.Dataset(
@@ -59,7 +65,41 @@ def as_posterior(spec: Spec, settings: Settings, idata: xr.DataTree) -> Posterio
         values.flags.writeable = False
     statistics = idata["sample_stats"]
     sampler = statistics.attrs.get("sampler", "nuts")
-    return Posterior(spec, settings, draws, statistics["diverging"].to_numpy(), sampler)
+    missed = tuple(str(statistics.attrs.get("missed", "")).splitlines())
+    return Posterior(spec, settings, draws, statistics["diverging"].to_numpy(), sampler, missed)
+
+
+class _OnDemand(xr.DataTree):
+    """A tree that computes its log-likelihood when ArviZ asks for it, and keeps it from then on."""
+
+    __slots__ = ("_spec",)
+    _spec: Spec
+
+    def __getattr__(self, name: str) -> object:
+        # Subtrees and selections have this class too, but no model.
+        if name == _GROUP and name not in self.children and hasattr(self, "_spec"):
+            sizes, remedy = self["posterior"].sizes, "ArviZ cannot score this fit"
+            n_draws = sizes["chain"] * sizes["draw"]
+            check_log_likelihood_fits(self._spec, n_draws, remedy, _COPIES_IN_ARVIZ)
+            self[name] = log_likelihood_group(self._spec, self)
+        return super().__getattr__(name)
+
+    def __deepcopy__(self, memo: dict[int, object] | None = None) -> xr.DataTree:
+        """``az.compare`` works on copies."""
+        copy = super().__deepcopy__(memo)
+        return with_log_likelihood_on_demand(self._spec, copy) if hasattr(self, "_spec") else copy
+
+    def __reduce_ex__(self, _protocol: SupportsIndex) -> tuple[object, ...]:
+        """A model does not pickle, so this travels as a plain tree."""
+        return xr.DataTree.from_dict, (self.to_dict(relative=True),)
+
+
+def with_log_likelihood_on_demand(spec: Spec, idata: xr.DataTree) -> xr.DataTree:
+    if _GROUP in idata.children:
+        return idata
+    tree = _OnDemand.from_dict(idata.to_dict())
+    tree._spec = spec
+    return tree
 
 
 def log_likelihood_group(spec: Spec, idata: xr.DataTree) -> xr.Dataset:

@@ -13,11 +13,13 @@ from pymc_censored.inference.chains import SamplerName
 from pymc_censored.inference.diagnostics import sampler_problems, spread_over
 from pymc_censored.inference.prior_influence import prior_problems
 from pymc_censored.inference.refining import node_problems
+from pymc_censored.inference.series_limits import series_problems
 from pymc_censored.inference.settings import Settings
 from pymc_censored.likelihood.laws.selected import Selection
 from pymc_censored.model.estimands import estimands_of
 from pymc_censored.model.freezing import freeze, thaw, used_table
 from pymc_censored.model.identification import identification_problems
+from pymc_censored.model.origins import origin_problems
 from pymc_censored.model.spec import Spec
 from pymc_censored.model.terms.base import Estimand
 
@@ -33,6 +35,8 @@ class Posterior:
     diverging: Mask
     #: Which one ran.
     sampler: SamplerName
+    #: What the sampler said that it missed.
+    missed: tuple[str, ...] = ()
 
     @cached_property
     def estimands(self) -> list[Estimand]:
@@ -53,7 +57,12 @@ class Posterior:
     def sampler_problems(self) -> list[str]:
         some = spread_over(np.arange(len(self.effects)), _CHECKED_EFFECTS)
         series = self.series([*self.estimands, *(self.effects[k] for k in some)])
-        return sampler_problems(series, self.diverging) + node_problems(self.spec, self.draws)
+        return [
+            *self.missed,
+            *series_problems(self.spec, self.draws),
+            *sampler_problems(series, self.diverging),
+            *node_problems(self.spec, self.draws),
+        ]
 
     @cached_property
     def data_problems(self) -> list[str]:
@@ -62,7 +71,7 @@ class Posterior:
         # That warning already says that the priors decide, and why.
         by_priors = unbounded or prior_problems(self.spec, self.estimands, self.draws)
         of_fields = filter(None, (field.problem(self.draws) for field in self.spec.fields))
-        return [*self.spec.rows.warnings, *by_priors, *of_fields]
+        return [*self.spec.rows.warnings, *origin_problems(self.spec), *by_priors, *of_fields]
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -75,7 +84,8 @@ class Posterior:
     def __reduce__(self) -> tuple[Callable[..., "Posterior"], tuple[object, ...]]:
         """A family holds functions that do not pickle, so the model travels as it is saved."""
         model = freeze(self.spec), used_table(self.spec), self.spec.selection
-        return _thawed, (*model, self.settings, dict(self.draws), self.diverging, self.sampler)
+        run = self.settings, dict(self.draws), self.diverging, self.sampler, self.missed
+        return _thawed, (*model, *run)
 
 
 def _thawed(
@@ -86,9 +96,10 @@ def _thawed(
     draws: Draws,
     diverging: Mask,
     sampler: SamplerName,
+    missed: tuple[str, ...] = (),
 ) -> Posterior:
     spec = replace(thaw(plain, table), selection=selection)
-    return Posterior(spec, settings, draws, diverging, sampler)
+    return Posterior(spec, settings, draws, diverging, sampler, missed)
 
 
 class Fitted:

@@ -14,6 +14,7 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
+from pymc_censored.base.shortfalls import note_shortfall
 from pymc_censored.base.types import Draws, Floats, Integers
 from pymc_censored.model.spec import Spec
 from pymc_censored.model.terms.groups import Group
@@ -170,7 +171,10 @@ class Quadrature:
 
 
 def enough_nodes(quadratures: Sequence[Quadrature], draws: Draws) -> Hermite:
-    """The smallest rule that the next one confirms, under a few of the draws."""
+    """The smallest rule that the next one confirms, under a few of the draws.
+
+    Failing that it is the largest, and its gap from the one before is noted as its error.
+    """
     few = {name: x[:: max(1, len(x) // _TRIAL_DRAWS)] for name, x in draws.items()}
     rng, some = np.random.default_rng(0), quadratures[:2]
     sizes = [size for size in _HERMITE_SIZES if size ** len(some[0].levels) <= _MOST_NODES]
@@ -185,6 +189,7 @@ def enough_nodes(quadratures: Sequence[Quadrature], draws: Draws) -> Hermite:
         if np.abs(gaps).max() < 10 * _TOLERANCE and np.abs(gaps.sum(1)).mean() < _TOLERANCE * 3:
             return Hermite(size)
         coarse = fine
+    note_shortfall("effects", float(np.abs(gaps.sum(1)).mean()))
     return Hermite(sizes[-1])
 
 

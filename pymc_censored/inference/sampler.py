@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable
 
 from pymc_censored.base.cores import single_threaded_blas
+from pymc_censored.base.interrupts import interruptible
 from pymc_censored.base.types import Floats
 from pymc_censored.inference.chains import Chains
 from pymc_censored.inference.independence.sampler import sample_independently
@@ -24,6 +25,7 @@ class Sampler:
         self.spec, self._lock = spec, threading.Lock()
         self._nuts: Callable[[Settings, Floats], Chains] | None = None
 
+    @interruptible()
     def sample(self, settings: Settings, weights: Floats | None = None) -> Chains:
         """Other `weights` refit the model without some rows."""
         weights = self.spec.rows.weights if weights is None else weights

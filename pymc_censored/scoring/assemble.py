@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from pymc_censored.base.errors import DataError, warn
+from pymc_censored.base.interrupts import interruptible
+from pymc_censored.base.shortfalls import collecting_shortfalls
 from pymc_censored.scoring import refits, unit_refits
-from pymc_censored.scoring.caveats import Caveat, doubtful_refits, find_caveats
+from pymc_censored.scoring.caveats import Caveat, doubtful_refits, find_caveats, unsettled_integrals
 from pymc_censored.scoring.estimators import mcse_of_mean
 from pymc_censored.scoring.evidence import evidence_figures
 from pymc_censored.scoring.options import Options
@@ -53,6 +55,12 @@ class _ByUnit:
 
 
 def compute(subject: Subject, options: Options) -> Criteria:
+    with interruptible(), collecting_shortfalls() as shortfalls:
+        criteria = _compute(subject, options)
+    return replace(criteria, _caveats=(*unsettled_integrals(shortfalls), *caveats_of(criteria)))
+
+
+def _compute(subject: Subject, options: Options) -> Criteria:
     if subject.id and options.unit is None:
         if options.method == "jags":
             raise DataError("JAGS's estimators score rows. Leave out method='jags', or id=.")

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pymc_censored.base.display import to_tenths
 from pymc_censored.base.errors import count, name_rows
+from pymc_censored.base.shortfalls import Shortfalls
 from pymc_censored.inference.importance import good_k
 from pymc_censored.scoring.penalties import OBSERVED, PAPER, PENALTIES
 
@@ -21,6 +22,10 @@ _BUILT_ON = {x.optimism: (x.ped,) for x in PENALTIES} | {
 _MATERIAL_SHARE = 0.1
 #: The variance of a row's log-likelihood that WAIC can bear (Vehtari et al. 2017).
 _WAIC_VARIANCE = 0.4
+#: A numerical error in a deviance that is below this is lost in the Monte Carlo error.
+_DEVIANCE_ERROR = 0.5
+#: A quadrature that misses this share of a law may miss several times that of a penalty.
+_LOST_MASS = 0.01
 
 
 @dataclass(frozen=True)
@@ -148,6 +153,26 @@ def _unsettled(penalties: list[str], pointwise: pd.DataFrame, noun: str) -> Iter
         f"{remedy}",
         warns=True,
     )
+
+
+def unsettled_integrals(shortfalls: Shortfalls) -> Iterator[Caveat]:
+    # The parts of the table add up, and a deviance is twice a log-likelihood.
+    if (error := 2 * sum(shortfalls["effects"])) > _DEVIANCE_ERROR:
+        yield Caveat(
+            "The integral over the group effects did not converge at its largest rule, so these "
+            f"criteria may be off by up to about {to_tenths(error)}. That happens where a group's "
+            "rows are all censored on one side and the groups differ widely, or under several "
+            "nested effects. Trust only differences well above that.",
+            warns=True,
+        )
+    if (lost := max(shortfalls["divergence"], default=0.0)) > _LOST_MASS:
+        touches = _with_criteria({PAPER.effective: "", PAPER.optimism: ""})
+        yield Caveat(
+            f"{join(touches)} are unreliable: the integral over an exact row's possible values did "
+            f"not converge, and misses up to {lost:.1%} of their probability. Use looic.",
+            touches,
+            warns=True,
+        )
 
 
 def _departed(penalties: Mapping[str, str], totals: Mapping[str, float]) -> Iterator[Caveat]:

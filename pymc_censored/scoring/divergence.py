@@ -9,6 +9,7 @@ rows), or (draws, rows, points).
 import numpy as np
 
 from pymc_censored.base.lines import from_line, to_line
+from pymc_censored.base.shortfalls import note_shortfall
 from pymc_censored.base.types import Floats
 from pymc_censored.likelihood.laws.base import Law, Parameters, Range, Statistics
 from pymc_censored.likelihood.laws.composite import Cured
@@ -93,7 +94,10 @@ def _quadrature(
         log_mass -= log_total
         mass = np.exp(log_mass)
         error = np.abs(mass.sum(-1) + left_over - 1).mean(0).max()
-        if not error > _TOLERANCE or len(grid) > _MOST_POINTS / 2:
+        if not error > _TOLERANCE:
+            return mass, log_mass
+        if len(grid) > _MOST_POINTS / 2:
+            note_shortfall("divergence", float(error))
             return mass, log_mass
         if mass[..., [0, -1]].mean(0).max() > error / 50:
             reach *= 2

@@ -142,7 +142,9 @@ class Criteria:
     def to_arviz(self, criterion: Literal["looic", "waic", "cv"] = "looic") -> "ELPDData":
         """The criterion as ``ELPDData`` for ``az.compare``, with each row repeated by weight."""
         import xarray as xr
-        from arviz_stats.utils import ELPDData, ELPDDataLOO
+        from arviz_stats.utils import ELPDDataLOO
+
+        from pymc_censored.scoring.elpd import CrossValidated, Waic
 
         if criterion not in ("looic", "waic", "cv") or criterion not in self.pointwise:
             raise DataError("ArviZ takes 'looic', 'waic', or 'cv' if folds were given.")
@@ -160,8 +162,7 @@ class Criteria:
             "elpd_i": xr.DataArray(elpd, dims="row"),
         }
         if criterion != "looic":
-            name = "waic" if criterion == "waic" else "loo_kfold"
-            return type("ELPDData", (ELPDData,), {"_kind": name})(warning=False, **shared)
+            return (Waic if criterion == "waic" else CrossValidated)(warning=False, **shared)
         k = rows["pareto_k"].where(rows["unreliable"] | (rows["pareto_k"] < shared["good_k"]), 0)
         pareto_k = xr.DataArray(np.repeat(k.to_numpy(), copies), dims="row")
         return ELPDDataLOO(warning=bool(rows["unreliable"].any()), pareto_k=pareto_k, **shared)

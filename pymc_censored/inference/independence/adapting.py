@@ -4,6 +4,7 @@ Each round draws from the best mixture so far and from scouts far beyond it, so 
 mode that the mixture misses shows as a large weight. All rounds' points are used together.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,14 +22,25 @@ _NEGLIGIBLE = 2e-4
 _MOST_ROUNDS, _MOST_COMPONENTS, _POINTS_A_COMPONENT = 8, 10, 15
 #: With this many coordinates, three rounds below this efficiency do not lead to a usable proposal.
 _MANY, _HOPELESS = 20, 0.025
+#: Below this efficiency in the first round, the posterior may bend away into a long tail.
+_FAR_FROM_NORMAL = 0.5
 
 
 class Adaptation:
-    def __init__(self, density: LogDensity, mode: Mode, start: tuple[Floats, Floats]) -> None:
-        self.density, self.start = density, start
-        self.best = Mixture((Component(1.0, mode.point, mode.root, _DEGREES[1]),))
+    def __init__(
+        self,
+        density: LogDensity,
+        modes: Sequence[tuple[float, Mode]],
+        start: tuple[Floats, Floats],
+        ridges: Callable[[], list[Mixture]] = list,
+    ) -> None:
+        """`modes` come with their shares. `ridges` are traced if the modes alone fit badly."""
+        self.density, self.start, self.ridges = density, start, ridges
+        self.best = Mixture(
+            tuple(Component(share, mode.point, mode.root, _DEGREES[1]) for share, mode in modes)
+        )
         self.efficiency = 0.0
-        self.points, self.log_density = np.zeros((0, len(mode.point))), np.zeros(0)
+        self.points, self.log_density = np.zeros((0, len(start[0]))), np.zeros(0)
         #: Where the points came from, and the log of the density of them all at each.
         self.sources: list[tuple[int, Mixture]] = []
         self.log_sources = np.zeros(0)
@@ -62,7 +74,9 @@ class Adaptation:
             highest = max(highest, self.efficiency)
             if number >= 2 and highest < _HOPELESS and points.shape[1] >= _MANY:
                 return
-            if number + 1 < _MOST_ROUNDS:
+            if not number and self.efficiency < _FAR_FROM_NORMAL and (ridges := self.ridges()):
+                latest = self._best_ridge(ridges, later, rng)
+            elif number + 1 < _MOST_ROUNDS:
                 latest = self._refitted(latest)
 
     def add(self, source: Mixture, points: Floats, log_density: Floats) -> None:
@@ -83,6 +97,14 @@ class Adaptation:
         order = np.argsort(-ratios)
         kept = order[np.cumsum(np.exp(log_weights[order] - log_total)) > _NEGLIGIBLE]
         return float(np.exp(log_total - special.logsumexp(log_weights[kept] + ratios[kept])))
+
+    def _best_ridge(self, ridges: list[Mixture], size: int, rng: np.random.Generator) -> Mixture:
+        """Explore them all, evenly along their length, so that their far ends count from now on."""
+        laid = [component for ridge in ridges for component in ridge.components]
+        source = Mixture(tuple(replace(x, share=1 / len(laid)) for x in laid))
+        points = source.draw(size, rng)
+        self.add(source, points, self.density(points))
+        return self._refitted(max([self.best, *ridges], key=self.judge))
 
     def _scouts(self, mixture: Mixture) -> list[Component]:
         """Wider in every direction, along the least known ones, and over the priors' range."""

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -10,11 +11,16 @@ from pymc_censored.base.types import Floats
 from pymc_censored.inference.chains import Chains
 from pymc_censored.inference.independence.adapting import Adaptation
 from pymc_censored.inference.independence.factorised import Factorised
+from pymc_censored.inference.independence.mixture import Mixture
+from pymc_censored.inference.independence.ridges import along_ridge
 from pymc_censored.inference.independence.scales import Scales
 from pymc_censored.inference.independence.walking import Walk, walk
+from pymc_censored.inference.modes import MATTERS, Modes, Peak, find_modes, runaway_problems
 from pymc_censored.inference.quadrature import Lattice, are_nested
 from pymc_censored.inference.settings import Settings
+from pymc_censored.inference.starts import other_starts
 from pymc_censored.inference.target import Target
+from pymc_censored.model.building import Free
 from pymc_censored.model.spec import Spec
 
 _MOST_COORDINATES, _MOST_DEPTH, _MOST_NODES = 80, 2, 150
@@ -27,6 +33,12 @@ _PASSING, _NEEDED, _AMPLE = 0.55, 0.75, 4.0
 _CHEAP = 1e7
 #: No chain may stay at one point for longer than this share of its draws, or for 20 draws.
 _LONGEST_STAY = 0.04
+#: A mode with less of the mass than this, by Laplace's approximation, would get no draw.
+_SLIGHT = 1e-7
+#: The least share of the first proposals for any other.
+_EXPLORED = 0.05
+#: Newton's steps along a ridge cost the square of the number of coordinates.
+_MOST_TRACED = 16
 
 
 def sample_independently(spec: Spec, settings: Settings, weights: Floats) -> Chains | None:
@@ -38,10 +50,14 @@ def sample_independently(spec: Spec, settings: Settings, weights: Floats) -> Cha
     if target.coordinates.latent:
         return None
     rng = np.random.default_rng([settings.seed, *b"independence"])
-    found = None
+    found, problems = None, list[str]()
     # Scouts go where the arithmetic overflows, and an improper posterior has no finite scale.
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-        found = _by_levels(target, settings, rng) or _by_mixture(target, settings, rng)
+        found = _by_levels(target, settings, rng)
+        if found is None and target.coordinates.size <= _MOST_COORDINATES:
+            modes = _modes(target, weights)
+            found = _by_mixture(target, modes, settings, rng)
+            problems = runaway_problems(spec, modes)
     if found is None:
         return None
     rates, thin = found.accepted.mean(2), len(found.log_weights) // found.accepted[..., 0].size
@@ -52,7 +68,8 @@ def sample_independently(spec: Spec, settings: Settings, weights: Floats) -> Cha
     }
     statistics |= {"tree_depth": np.zeros(rates.shape, int), "n_steps": np.full(rates.shape, thin)}
     draws = target.draws_at(found.points, found.standard)
-    return Chains(draws, statistics | {"acceptance_rate": rates}, "independence")
+    statistics["acceptance_rate"] = rates
+    return Chains(draws, statistics, "independence", problems=tuple(problems))
 
 
 def _by_levels(target: Target, settings: Settings, rng: np.random.Generator) -> Walk | None:
@@ -66,15 +83,58 @@ def _by_levels(target: Target, settings: Settings, rng: np.random.Generator) -> 
     return found if _passes(found, _efficiency(found.log_weights), thin) else None
 
 
-def _by_mixture(target: Target, settings: Settings, rng: np.random.Generator) -> Walk | None:
-    if (size := target.coordinates.size) > _MOST_COORDINATES:
-        return None
-    start = target.coordinates.start()
-    scales = Scales.find(target, *start)
-    mode = scales.mode
+def _modes(target: Target, weights: Floats) -> Modes[Scales]:
+    start, basis = target.coordinates.start()
+
+    def climb(start: Floats) -> Peak[Scales]:
+        scales = Scales.find(target, start, basis)
+        [point], [log_jacobian] = scales.to_target(scales.mode.point[None])
+        # The climb has left the quadrature centred here.
+        height = target(point[None], np.random.default_rng(0)).log_density[0, 0]
+        log_mass = height + log_jacobian + np.linalg.slogdet(scales.mode.root)[1]
+        return Peak(point, height, log_mass, scales.mode.settled, scales)
+
+    def density(points: Floats) -> Floats:
+        return target(points, np.random.default_rng(0)).log_density[:, 0]
+
+    first = climb(start)
+    return find_modes(first, other_starts(target.spec, weights, first.point), climb, density)
+
+
+def _ridges(scales: Scales) -> list[Mixture]:
+    """Along each scale or shape. Penalised coefficients have coordinates that follow theirs."""
+    target, coordinates = scales.target, scales.target.coordinates
+    if scales.conditional or not scales.mode.settled or not 1 < coordinates.size <= _MOST_TRACED:
+        return []
+    held = [coordinates.places[x.name].start for x in coordinates.free if _is_scale(x)]
+    rule = target.rule
+    density = target.near(scales.mode.point)
+    ridges = [along_ridge(density, scales.mode, place) for place in held]
+    target.rule = rule
+    return ridges
+
+
+def _is_scale(free: Free) -> bool:
+    """A scalar that is not a coefficient, or the intercept of such a parameter's formula."""
+    return free.start.size == 1 and (free.covariates is None or bool(free.covariates.predictor))
+
+
+def _by_mixture(
+    target: Target, modes: Modes[Scales], settings: Settings, rng: np.random.Generator
+) -> Walk | None:
+    size, scales, shares = target.coordinates.size, modes.peaks[0].found, modes.shares
+    if scales.conditional and shares[1:].sum() > MATTERS:
+        return None  # These coordinates suit one mode only.
     if target.groups and not _quieten(target, scales, rng):
         return None
-    adaptation = Adaptation(lambda points: scales(points, rng).log_density[:, 0], mode, start)
+    # Laplace's shares are rough, so even a slight mode gets enough points to be weighed by.
+    shares = np.maximum(shares[: 1 if scales.conditional else (shares > _SLIGHT).sum()], _EXPLORED)
+    adaptation = Adaptation(
+        lambda points: scales(points, rng).log_density[:, 0],
+        [(x, peak.found.mode) for x, peak in zip(shares / shares.sum(), modes.peaks, strict=False)],
+        target.coordinates.start(),
+        partial(_ridges, scales),
+    )
     first = int(np.clip(0.1 * _CHEAP / target.cost, 250, 1500))
     penalised, good = scales.conditional is not None, 0.85 if first > 1000 else 0.75
     # Among penalised coefficients, a round can fit too few points to show any gain.

@@ -6,7 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from pymc_censored.base.execution import tracked
+from pymc_censored.base.interrupts import stop_if_abandoned
+from pymc_censored.base.progress import tracked
 from pymc_censored.base.types import Floats, Integers
 from pymc_censored.inference.settings import Settings
 from pymc_censored.inference.target import Scored
@@ -57,6 +58,7 @@ def walk(
     kept: dict[str, Floats] = {}
     accepted, all_weights, current = [], [], np.array(-np.inf)
     for start in tracked(starts, label, len(starts)):
+        stop_if_abandoned()
         steps = min(size, length - start)
         points = proposal.draw(steps * thin * chains, rng)
         scored = score(points, rng)

@@ -1,6 +1,7 @@
 """nutpie's NUTS on a compiled density, in whitened coordinates and without the interpreter."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -12,7 +13,10 @@ from nutpie import _lib
 from nutpie.sample import CompiledModel
 
 from pymc_censored.base.cores import available_cores, single_threaded_blas
+from pymc_censored.base.errors import DataError
+from pymc_censored.base.interrupts import PATIENCE, stop_if_abandoned
 from pymc_censored.base.types import Compiled
+from pymc_censored.inference.memory import check_warm_up_fits
 from pymc_censored.inference.nuts.density import Target
 from pymc_censored.inference.settings import Settings
 from pymc_censored.likelihood.kernels import pointers
@@ -37,6 +41,8 @@ class Whitening:
 
     centre: np.ndarray
     factor: np.ndarray
+    #: Whether the centre is a mode, and not just where a climb gave up.
+    settled: bool = True
 
 
 @dataclass(frozen=True)
@@ -71,17 +77,44 @@ _DENSITY, _TABLE, _CENTRE, _FACTOR, _TRANSPOSED, _N_DENSE, _WIDTH = range(len(_P
 
 def run_chains(target: Target, whitening: Whitening, settings: Settings, usual: float) -> Run:
     """Sample; unless the user fixed the acceptance rate, answer divergences with smaller steps."""
-    chains = _run(
-        target, whitening, replace(settings, target_accept=settings.target_accept or usual)
-    )
-    may_repeat = settings.target_accept is None and usual < _CAUTIOUS_ACCEPTANCE
-    if may_repeat and chains.statistics["diverging"].any():
-        del chains
-        chains = _run(target, whitening, replace(settings, target_accept=_CAUTIOUS_ACCEPTANCE))
+    check_warm_up_fits(target.size, settings)
+    rates = [settings.target_accept or usual]
+    if settings.target_accept is None and usual < _CAUTIOUS_ACCEPTANCE:
+        rates.append(_CAUTIOUS_ACCEPTANCE)
+    for rate in rates:
+        chains = None  # One run's draws are let go before the next one's come.
+        chains = _run(target, whitening, replace(settings, target_accept=rate))
+        if chains and not chains.statistics["diverging"].any():
+            break
+    if chains is None:
+        raise DataError(
+            "NUTS broke down: a chain reached values at which the density or its slope cannot be "
+            "computed. Usually a scale has run off to 0, or a coefficient to infinity, because "
+            "the data do not bound it. Give firmer priors, or fit a simpler model."
+        )
     return chains
 
 
-def _run(target: Target, whitening: Whitening, settings: Settings) -> Run:
+def _wait(sampler: Any) -> tuple[list[Any], list[Any]] | None:
+    """Each chain's draws and statistics; None if nutpie gave up."""
+    try:
+        while True:
+            stop_if_abandoned()
+            with suppress(TimeoutError):
+                return sampler.wait(timeout=PATIENCE).get_arrow_trace()
+    except BaseException as error:
+        if _is_breakdown(error):
+            return None
+        sampler.cancel()
+        raise
+
+
+def _is_breakdown(error: BaseException) -> bool:
+    """A panic in Rust arrives as a class that cannot be imported, and that is no `Exception`."""
+    return isinstance(error, RuntimeError) or type(error).__name__ == "PanicException"
+
+
+def _run(target: Target, whitening: Whitening, settings: Settings) -> Run | None:
     with single_threaded_blas():
         sampler = nutpie.sample(
             _Whitened(dims=None, target=target, whitening=whitening),
@@ -96,11 +129,9 @@ def _run(target: Target, whitening: Whitening, settings: Settings) -> Run:
             # The blocking form answers Ctrl-C with a partial trace, as if all were well.
             blocking=False,
         )
-        try:
-            draws, statistics = sampler.wait().get_arrow_trace()
-        except KeyboardInterrupt:
-            sampler.cancel()
-            raise
+        if (trace := _wait(sampler)) is None:
+            return None
+    draws, statistics = trace
     dense = len(whitening.factor)
     points = np.empty((settings.chains, settings.draws, target.size))
     for chain in points:

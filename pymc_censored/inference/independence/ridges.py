@@ -1,0 +1,70 @@
+"""Following a curved ridge out into a tail, which points scattered about the mode would miss.
+
+With two events, a log-normal's intercept grows in step with its sigma, and a few percent of the
+mass lie far along that narrow curve. So a scale is held at one value after another, and a
+component is laid at the mode of all else.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from pymc_censored.base.types import Floats
+from pymc_censored.inference.independence.mixture import Component, Mixture
+from pymc_censored.inference.mode import LogDensity, Mode, find_mode
+
+#: In sds of the scale's coordinate at the mode. Over a longer step a ridge bends out of reach.
+_STEP = 0.9
+#: Steps lengthen, to reach the end of a heavy tail.
+_GROWTH = 1.1
+_MOST_STEPS = 12
+#: A ridge ends where a step holds this much less than the heaviest, in logs.
+_DEPTH = 8.0
+#: A component's sd along the ridge, in steps, at which neighbours overlap smoothly.
+_OVERLAP = 0.55
+#: In sds. A component need not stand right at the top.
+_TOLERANCE = 1.0
+_DEGREES = 10.0
+
+
+def along_ridge(density: LogDensity, mode: Mode, held: int) -> Mixture:
+    """Components on both sides of the mode, with Laplace's shares of the mass."""
+    covariance = mode.root @ mode.root.T
+    step = _STEP * covariance[held] / np.sqrt(covariance[held, held])
+    # With the held coordinate first, a triangular root's other columns leave it alone.
+    order = np.argsort(np.arange(len(step)) != held, kind="stable")
+    across = mode.root @ np.linalg.qr(mode.root[order].T)[0][:, 1:]
+    laid = [_lay(density, mode.point, across, step)]
+    for stride in (step, -step):
+        point, basis = mode.point, across
+        for _ in range(_MOST_STEPS):
+            top, basis = _top_across(density, point + stride, basis)
+            log_mass, component = _lay(density, top, basis, top - point)
+            if not log_mass > max(each for each, _ in laid) - _DEPTH:
+                break
+            laid.append((log_mass, component))
+            point, stride = top, _GROWTH * (top - point)
+    shares = special.softmax([log_mass for log_mass, _ in laid])
+    return Mixture(
+        tuple(replace(x, share=share) for (_, x), share in zip(laid, shares, strict=True))
+    )
+
+
+def _top_across(density: LogDensity, point: Floats, basis: Floats) -> tuple[Floats, Floats]:
+    """The mode along the columns of `basis`, and the root of the covariance there."""
+
+    def within(offsets: Floats) -> Floats:
+        return density(point + offsets @ basis.T)
+
+    size = basis.shape[1]
+    found = find_mode(lambda _: within, np.zeros(size), np.eye(size), _TOLERANCE)
+    return point + basis @ found.point, basis @ found.root
+
+
+def _lay(
+    density: LogDensity, centre: Floats, across: Floats, step: Floats
+) -> tuple[float, Component]:
+    root = np.column_stack([_OVERLAP * step, across])
+    log_mass = density(centre[None])[0] + np.linalg.slogdet(root)[1]
+    return float(log_mass), Component(1.0, centre, root, _DEGREES)
