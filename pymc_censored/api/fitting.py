@@ -157,9 +157,14 @@ def fit(
         cores=cores,
         progressbar=progressbar,
     )
-    fitted = sample(specify(request, data), settings, log_likelihood=log_likelihood)
+    spec = specify(request, data)
+    # A doubt about the reading should not wait for the sampler.
+    for doubt in spec.rows.warnings:
+        warn(doubt)
+    fitted = sample(spec, settings, log_likelihood=log_likelihood)
     for problem in fitted.warnings:
-        warn(problem)
+        if problem not in spec.rows.warnings:
+            warn(problem)
     return fitted
 
 
