@@ -51,7 +51,7 @@ class NutsSampler:
     def sample(self, settings: Settings, weights: Floats) -> Chains:
         with single_threaded_blas():
             prepare = partial(self.prepare, weights)
-            modes = prepared_modes(self.spec, weights, self.coordinates.size, prepare)
+            modes = prepared_modes(self.spec, weights, self.density, prepare)
         target, whitening, reporter = modes.peaks[0].found
         usual = 0.9 if self.groups or self.penalised else 0.8
         run = run_chains(target, whitening, settings, usual)
