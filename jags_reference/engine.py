@@ -1,10 +1,12 @@
 """Run a model in JAGS, and read the deviance and penalties from JAGS's own dic module."""
 
+import re
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from threading import Event
+from threading import Event, Lock, RLock
 from types import ModuleType
 
 import numpy as np
@@ -25,6 +27,10 @@ _BATCHES = 50
 GUARD = 1e-14
 #: JAGS writes an element that no line defines as nearly the lowest float.
 _UNDEFINED = -1.79e308
+#: All models share the glm module's work space, so two that run at once corrupt the heap.
+_ONE_AT_A_TIME = Lock()
+#: The modules that are loaded are the same for the whole process.
+_CHANGING_MODULES = RLock()
 
 
 class JagsFailure(RuntimeError):
@@ -113,6 +119,28 @@ def load_pyjags() -> ModuleType:
     return pyjags
 
 
+@contextmanager
+def _loaded(pyjags: ModuleType, modules: Sequence[str]) -> Iterator[None]:
+    """Only for one run, since a module changes the samplers of every later model."""
+    with _CHANGING_MODULES if modules else nullcontext():
+        added = []
+        try:
+            for name in (x for x in modules if x not in pyjags.list_modules()):
+                try:
+                    if not re.fullmatch(r"\w+", name):
+                        raise OSError(name)
+                    pyjags.load_module(name)
+                except (OSError, pyjags.console.JagsError):
+                    raise JagsFailure(
+                        f"JAGS has no module {name!r}. It comes with glm, mix and msm."
+                    ) from None
+                added.append(name)
+            yield
+        finally:
+            for name in added:
+                pyjags.unload_module(name)
+
+
 def run_jags(
     code: str,
     data: Mapping[str, ArrayLike],
@@ -123,6 +151,7 @@ def run_jags(
     inits: Inits | None = None,
     seed: int | None = None,
     threads: int = 1,
+    modules: Sequence[str] = (),
 ) -> Run:
     """Sample a JAGS model.
 
@@ -141,7 +170,10 @@ def run_jags(
         With the same `threads`, a seed gives the same result.
     threads : int
         The chains are dealt into this many copies of the model, which run at once. JAGS takes
-        penalties from pairs of chains within a copy, so they need two chains a thread.
+        penalties from pairs of chains within a copy, so they need two chains a thread. While
+        the ``glm`` module is loaded, the copies take turns.
+    modules : sequence of str
+        JAGS's modules to load for this run, such as ``"glm"``.
 
     Returns
     -------
@@ -165,14 +197,15 @@ def run_jags(
     starts = _seeded_starts(inits, lengths.chains, seed)
     began, stop = time.perf_counter(), Event()
     try:
-        copies = [
-            _Copy(pyjags, code, data, starts[first::threads], stop) for first in range(threads)
-        ]
-        with ThreadPoolExecutor(threads) as pool:
-            try:
-                parts = list(pool.map(lambda c: c.run(monitor, penalties, lengths), copies))
-            finally:
-                stop.set()  # After Ctrl-C or a failure, the other threads must not run on.
+        with _loaded(pyjags, [modules] if isinstance(modules, str) else modules):
+            copies = [
+                _Copy(pyjags, code, data, starts[first::threads], stop) for first in range(threads)
+            ]
+            with ThreadPoolExecutor(threads) as pool:
+                try:
+                    parts = list(pool.map(lambda c: c.run(monitor, penalties, lengths), copies))
+                finally:
+                    stop.set()  # After Ctrl-C or a failure, the other threads must not run on.
     except pyjags.console.JagsError as error:
         raise JagsFailure(f"JAGS says: {str(error).strip()}") from error
     draws, batches, deviances = zip(*parts, strict=True)
@@ -208,7 +241,9 @@ class _Copy:
         starts: list[Nodes],
         stop: Event,
     ) -> None:
-        model = pyjags.Model(code, data, starts, len(starts), adapt=0, progress_bar=False)
+        self.turn = _ONE_AT_A_TIME if "glm" in pyjags.list_modules() else nullcontext()
+        with self.turn:
+            model = pyjags.Model(code, data, starts, len(starts), adapt=0, progress_bar=False)
         self.console, self.stop = model.console, stop
 
     def run(
@@ -239,7 +274,8 @@ class _Copy:
         for done in range(0, iterations, 100):
             if self.stop.is_set():
                 raise InterruptedError
-            self.console.update(min(100, iterations - done))
+            with self.turn:
+                self.console.update(min(100, iterations - done))
 
     def _advance_in_batches(
         self, iterations: int, thin: int, penalties: Sequence[str]

@@ -1,15 +1,17 @@
 """R's dump format, in which JAGS reads data and starting values."""
 
+import re
 import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
+from typing import Literal
 
 import numpy as np
 from lark import Lark, Token, Transformer, UnexpectedInput, v_args
 
 from jags_reference.language.functions import MOST_NODES
-from pymc_censored.base.errors import DataError
+from pymc_censored.base.errors import DataError, warn
 from pymc_censored.base.types import Floats
 
 _GRAMMAR = r"""
@@ -39,10 +41,11 @@ class Unreadable:
     what: str
 
 
+type MatrixOrder = Literal["rows", "columns"]
 type Value = float | Floats | Unreadable | dict[str, Value]
 
 
-def read_dump(text: str, origin: str) -> dict[str, Value]:
+def read_dump(text: str, origin: str, order: MatrixOrder | None = None) -> dict[str, Value]:
     try:
         found = _parser().parse(text)
     except UnexpectedInput as error:
@@ -53,15 +56,32 @@ def read_dump(text: str, origin: str) -> dict[str, Value]:
     # R names the one list that it dumps; BUGS does not.
     values = [x[1] if isinstance(x, tuple) else x for x in found]
     if len(values) == 1 and isinstance(listed := values[0], dict):
-        if matrices := [name for name, x in listed.items() if getattr(x, "ndim", 0) > 1]:
-            raise DataError(
-                f"{origin} holds a list(...) with the matrix {matrices[0]!r}. BUGS fills that by "
-                f"rows and R by columns, and the file does not say which it means. {_REMEDY}"
-            )
-        return listed
+        return _filled(listed, order or _likely_order(listed, text, origin))
     if not all(isinstance(x, tuple) for x in found):
         raise DataError(f"{origin} is not an R dump file: its value has no name. {_REMEDY}")
-    return dict(found)
+    return _filled(dict(found), order or "columns")
+
+
+def _likely_order(values: dict[str, Value], text: str, origin: str) -> MatrixOrder:
+    """Only BUGS writes ``.Data =``. Such a file may still have been meant for R, so we say so."""
+    order: MatrixOrder = "rows" if re.search(r"\.Data\s*=", text) else "columns"
+    if matrices := [name for name, x in values.items() if np.squeeze(x).ndim > 1]:
+        warn(
+            f"{origin} is a list(...) with the matrix {matrices[0]!r}, which BUGS fills by rows "
+            f"and R by columns. By its spelling it was filled by {order}. Pass "
+            f"matrix_order='rows' or matrix_order='columns' to settle that."
+        )
+    return order
+
+
+def _filled(values: dict[str, Value], order: MatrixOrder) -> dict[str, Value]:
+    """Arrays were read by columns."""
+    if order == "columns":
+        return values
+    return {
+        name: x.ravel("F").reshape(x.shape) if isinstance(x, np.ndarray) else x
+        for name, x in values.items()
+    }
 
 
 def write_dump(arrays: Mapping[str, Floats]) -> str:
@@ -120,7 +140,7 @@ class _Builder(Transformer[Token, list[object]]):
         if function in ("integer", "numeric") and values == [0]:
             return np.zeros(0)
         if function == "structure" and values:
-            return _shaped(values[0], named.get(".Dim", named.get("dim")))
+            return _shaped(named.get(".Data", values[0]), named.get(".Dim", named.get("dim")))
         if function != "c" and function not in _CASTS:
             return Unreadable(f"a call of {function}()")
         numbers = [x for x in values if isinstance(x, float | np.ndarray)]

@@ -6,10 +6,17 @@ from functools import reduce
 import numpy as np
 from scipy import special
 
+from jags_reference.language.laws import functions_of_laws, inverse, log_determinant
 from jags_reference.language.syntax import SIZES, Call, Expression, Obstacle, parts_of
-from pymc_censored.base.types import Floats
+from pymc_censored.base.types import Floats, Integers
 
 MOST_NODES = 2_000_000
+#: No model can spell these two. A range whose length differs from turn to turn is made as long as
+#: the longest by repeating its end; the second says which of its places are real.
+PADDED = ".padded"
+INSIDE = ".inside"
+#: Nor this: the last whole number below its argument.
+BEFORE = ".before"
 ONLY_IN_JAGS = (
     "only JAGS can compute {}(). Give that value a node of its own in the model block, with <-, "
     "or pass it as data."
@@ -29,21 +36,35 @@ def _elements(*values: Floats) -> Floats:
     return np.concatenate([np.broadcast_to(x, (len(x), draws)) for x in flat])
 
 
-def _counts(value: Floats) -> np.ndarray:
-    if value.shape[-1] > 1:
-        raise Obstacle("the length of a vector depends on a parameter.")
+def whole_numbers(value: Floats) -> Integers:
     if not (np.abs(value) <= MOST_NODES).all() or (value != np.round(value)).any():
         raise Obstacle(f"a range or a count is not a whole number of at most {MOST_NODES:,}.")
-    return value[..., 0].astype(np.int64)
+    return value.astype(np.int64)
+
+
+def _counts(value: Floats) -> Integers:
+    if (value != value[..., :1]).any():
+        raise Obstacle("the length of a vector depends on a parameter.")
+    return whole_numbers(value[..., 0])
 
 
 def _range(first: Floats, last: Floats) -> Floats:
-    return np.arange(_counts(first).item(), _counts(last).item() + 1, dtype=float)[:, None]
+    return whole_numbers(first) + np.arange(_counts(last - first).item() + 1.0)[:, None]
+
+
+def _steps(first: Floats, last: Floats) -> Floats:
+    return first + np.arange(whole_numbers(last - first).max() + 1.0)[:, None]
 
 
 def _repeat(value: Floats, times: Floats) -> Floats:
     elements, counts = _elements(value), _counts(times)
     return np.repeat(elements, counts, 0) if counts.ndim else np.tile(elements, (counts.item(), 1))
+
+
+def _interpolate(at: Floats, x: Floats, y: Floats) -> Floats:
+    """Each segment adds the share of its rise that lies before `at`."""
+    shares = np.clip((at - x[:-1]) / np.diff(x, axis=0), 0, 1)
+    return y[0] + (shares * np.diff(y, axis=0)).sum(0)
 
 
 def _matrix_product(left: Floats, right: Floats) -> Floats:
@@ -55,12 +76,6 @@ def _matrix_product(left: Floats, right: Floats) -> Floats:
         # A design matrix is the same in every draw, which makes this one product.
         return np.tensordot(left[..., 0], right, 1)
     return np.moveaxis(np.moveaxis(left, -1, 0) @ np.moveaxis(right, -1, 0), 0, -1)
-
-
-def _inverse(matrix: Floats) -> Floats:
-    if matrix.ndim == 1:
-        return 1 / matrix
-    return np.moveaxis(np.linalg.inv(np.moveaxis(matrix, -1, 0)), 0, -1)
 
 
 def _order(value: Floats) -> np.ndarray:
@@ -100,7 +115,6 @@ FUNCTIONS: dict[str, Callable[..., Floats]] = {
     "ilogit": special.expit,
     "probit": special.ndtri,
     "phi": special.ndtr,
-    "pnorm": lambda x, mean, precision: special.ndtr((x - mean) * np.sqrt(precision)),
     "cloglog": lambda x: np.log(-np.log1p(-x)),
     "icloglog": lambda x: -np.expm1(-np.exp(x)),
     "loggam": special.gammaln,
@@ -118,7 +132,16 @@ FUNCTIONS: dict[str, Callable[..., Floats]] = {
     "order": lambda x: _order(x) + 1.0,
     "rank": lambda x: np.argsort(_order(x), axis=0).astype(float) + 1,
     "t": lambda x: x.swapaxes(0, 1) if x.ndim == 3 else x[None],
-    "inverse": _inverse,
+    "inverse": inverse,
+    "logdet": log_determinant,
+    "interp.lin": _interpolate,
+    "dinterval": lambda x, cuts: (x > _elements(cuts)).sum(0).astype(float),
+    "dround": lambda x, digits: np.floor(x * 10**digits + 0.5) / 10**digits,
+    "dsum": lambda *values: reduce(np.add, values),
+    PADDED: lambda first, last: np.minimum(_steps(first, last), last),
+    INSIDE: lambda first, last: 1.0 * (_steps(first, last) <= last),
+    BEFORE: lambda x: np.ceil(x) - 1,
+    **functions_of_laws(),
     **{name: getattr(np, name) for name in ("abs", "exp", "log", "sqrt", "trunc")},
     **{
         spelling: getattr(np, spelling)

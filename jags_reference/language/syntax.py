@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 
 from lark import Lark, Token, Transformer_NonRecursive, UnexpectedInput, v_args
 from lark.exceptions import VisitError
@@ -122,6 +122,8 @@ class Bounds:
     letter: str
     start: Expression | None
     end: Expression | None
+    #: Where the letter stands in the code.
+    place: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +169,7 @@ class Program:
     data_block: Block
     model: Block
 
-    @property
+    @cached_property
     def names(self) -> set[str]:
         """Every variable that is defined or read."""
         parts = [x for name in self.declarations for x in parts_of(name)]
@@ -199,6 +201,11 @@ def parts_of(expression: Expression, *, sizes: bool = True) -> Iterator[Expressi
             waiting += filter(None, part.subscripts)
         elif isinstance(part, Call) and (sizes or part.function not in SIZES):
             waiting += part.arguments
+
+
+def written_name(name: Name) -> str:
+    subscripts = ", ".join(x.text if x else "" for x in name.subscripts)
+    return f"{name.name}[{subscripts}]" if name.subscripts else name.name
 
 
 def parse(code: str) -> Program:
@@ -249,9 +256,9 @@ class _Builder(Transformer_NonRecursive[Token, Program]):
         return Relation(self._source(meta), target, right, True, bounds)
 
     def bounds(
-        self, _: Meta, opening: Token, start: Expression | None, end: Expression | None
+        self, meta: Meta, opening: Token, start: Expression | None, end: Expression | None
     ) -> Bounds:
-        return Bounds(opening[0], start, end)
+        return Bounds(opening[0], start, end, meta.start_pos)
 
     def deterministic(self, meta: Meta, target: Name, right: Expression) -> Relation:
         return Relation(self._source(meta), target, right)

@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
 from jags_reference.language.functions import FUNCTIONS, ONLY_IN_JAGS
 from jags_reference.language.syntax import SIZES, Call, Expression, Name, Number, Obstacle, Relation
+from jags_reference.language.trees import fold, operands_of, with_gaps
 from pymc_censored.base.types import Floats, Integers
 
-type Counters = Mapping[str, int]
-"""The value of each enclosing loop's counter."""
+type Counters = Mapping[str, int | Integers]
+"""The value of each enclosing loop's counter: at one turn, or at each of a plate's."""
 type Shape = tuple[int, ...]
 
 
@@ -66,17 +68,22 @@ class Evaluator:
             return self._value(term.expression, term.counters)
 
     def _value(self, expression: Expression, counters: Counters) -> Floats:
+        return fold(expression, partial(self._combine, counters), operands_of)
+
+    def _combine(
+        self, counters: Counters, expression: Expression, arguments: list[Floats]
+    ) -> Floats:
         if isinstance(expression, Number):
             return np.array([expression.value], float)
         if isinstance(expression, Name):
-            if expression.name in counters:
-                return np.array([counters[expression.name]], float)
-            return _dropped(self._read(expression.name, self.positions(expression, counters)))
+            if (name := expression.name) in counters:
+                return np.array(counters[name], float, ndmin=1)
+            indices = with_gaps(expression, arguments)
+            return _dropped(self._read(name, flat_positions(name, self.graph.shape(name), indices)))
         if expression.function in SIZES:
             return _dropped(self._size(expression, counters))
         if (function := FUNCTIONS.get(expression.function)) is None:
             raise Obstacle(ONLY_IN_JAGS.format(expression.function))
-        arguments = [self._value(x, counters) for x in expression.arguments]
         try:
             value = function(*arguments)
         except (ValueError, TypeError) as error:
@@ -104,7 +111,7 @@ class Evaluator:
         if positions.shape[-1] == 1:
             values = self._elements(name, positions.ravel())
             return values.reshape(*positions.shape[:-1], values.shape[-1])
-        # A subscript is itself a parameter, as in a mixture.
+        # The subscript differs from turn to turn, or is itself a parameter, as in a mixture.
         used = np.unique(positions)
         values = self._elements(name, used)
         return values[np.searchsorted(used, positions), np.arange(values.shape[-1])]
@@ -125,13 +132,23 @@ class Evaluator:
             if (node := self.graph.owners(name).get(position)) is None:
                 element = label(name, self.graph.shape(name), position)
                 raise Obstacle(f"{element} is missing in the data, and no line defines it.")
-            if node.drawn:
+            if not self._is_computed(node):
                 return self.draws(name)[position]
             self._settle(node)
         return self._known[name, position]
 
+    def _is_computed(self, node: Node) -> bool:
+        return not node.drawn
+
+    def _needs(self, node: Node) -> Sequence[Node]:
+        return self.graph.parents(node)
+
+    def _result(self, node: Node) -> Floats:
+        return self._value(node.relation.right, node.counters)
+
     def _is_pending(self, node: Node) -> bool:
-        return not node.drawn and (node.name, int(node.positions.flat[0])) not in self._known
+        key = node.name, int(node.positions.flat[0])
+        return key not in self._known and self._is_computed(node)
 
     def _settle(self, wanted: Node) -> None:
         """Parents first, and without recursion, since a chain of nodes can be as long as a loop."""
@@ -140,7 +157,7 @@ class Evaluator:
             node = waiting[-1]
             if not self._is_pending(node):
                 waiting.pop()
-            elif pending := [x for x in self.graph.parents(node) if self._is_pending(x)]:
+            elif pending := [x for x in self._needs(node) if self._is_pending(x)]:
                 if node in opened:
                     raise node.relation.source.refusal(f"{node.name} depends on itself.")
                 opened.add(node)
@@ -151,7 +168,7 @@ class Evaluator:
     def _compute(self, node: Node) -> None:
         source, size = node.relation.source, node.positions.size
         try:
-            value = self._value(node.relation.right, node.counters)
+            value = self._result(node)
         except Estimated:
             raise  # That is no fault of this line, but of the one that asked, if of any.
         except Obstacle as obstacle:

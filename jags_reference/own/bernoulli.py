@@ -6,12 +6,15 @@ import numpy as np
 
 from jags_reference.language.graph import Graph
 from jags_reference.language.syntax import Call
+from jags_reference.language.trees import spelling
 from jags_reference.language.values import Node, Term
 from jags_reference.own.distributions import DISTRIBUTIONS
 
 _BY_CDF = {x.cdf: name for name, x in DISTRIBUTIONS.items() if x.cdf}
 #: A clamp this near to 0 or 1 is there to keep JAGS's penalties finite.
 _LARGEST_GUARD = 1e-4
+#: No real spelling of a censored row is nested more deeply, and the search recurses.
+_DEEPEST = 30
 
 
 @dataclass(frozen=True)
@@ -37,9 +40,9 @@ def event_of(graph: Graph, node: Node) -> Event | None:
     return event if event is None or graph.value_of(node) == 1 else event.complement()
 
 
-def _event(graph: Graph, term: Term) -> Event | None:
+def _event(graph: Graph, term: Term, depth: int = _DEEPEST) -> Event | None:
     term = graph.definition(term)
-    if not isinstance(call := term.expression, Call) or len(call.arguments) < 2:
+    if not isinstance(call := term.expression, Call) or len(call.arguments) < 2 or not depth:
         return None
     first, *rest = (Term(x, term.counters) for x in call.arguments)
     if call.function in _BY_CDF:
@@ -51,13 +54,13 @@ def _event(graph: Graph, term: Term) -> Event | None:
         for guard, inner in ((first, rest[0]), (rest[0], first)):
             value, end = graph.number(guard), call.function == "min"
             if value is not None and abs(value - end) <= _LARGEST_GUARD * (1 + 1e-9):
-                return _event(graph, inner)
+                return _event(graph, inner, depth - 1)
         return None
-    if (right := _event(graph, rest[0])) is None:
+    if (right := _event(graph, rest[0], depth - 1)) is None:
         return None
     if call.function == "-" and graph.number(first) == 1:
         return right.complement()
-    left = _event(graph, first)
+    left = _event(graph, first, depth - 1)
     if left is None or _law(left) != _law(right):
         return None
     if call.function == "/":
@@ -71,4 +74,5 @@ def _event(graph: Graph, term: Term) -> Event | None:
 
 
 def _law(event: Event) -> tuple[object, ...]:
-    return event.distribution, event.arguments, event.within
+    arguments = [(spelling(x.expression), x.counters) for x in event.arguments]
+    return event.distribution, arguments, event.within

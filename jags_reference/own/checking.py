@@ -9,11 +9,13 @@ import xarray as xr
 from jags_reference.agreement import compare_matches
 from jags_reference.language.graph import Graph
 from jags_reference.language.inputs import Starts, Values, masked
+from jags_reference.language.model import read_model
 from jags_reference.language.syntax import NotScorable
 from jags_reference.matching import Match, Pairing, Side, with_draws_of_jags
+from jags_reference.own.bugs import for_jags
 from jags_reference.own.reading import Reading, read_rows
 from jags_reference.own.sampling import job_for, run_until_mixed
-from jags_reference.own.scoring import check_against_jags, read_model
+from jags_reference.own.scoring import check_against_jags
 from jags_reference.own.subject import deviances, jags_subject
 from jags_reference.summaries import statistic
 from jags_reference.verdict import Crosscheck, Pair, tabulate
@@ -38,7 +40,7 @@ def check_own_code(
     iterations: int | None,
     seed: int,
 ) -> Crosscheck:
-    ours, inputs = Side(fit, "your result", first=0), read_model(*given)
+    ours, inputs = Side(fit, "your result", first=0), for_jags(read_model(*given))
     subject = _subject_of(fit, model)
     notes = [] if subject else [f"{_ONLY_POSTERIORS} For those, give the PyMC model as model=."]
     try:

@@ -58,12 +58,5 @@ DISTRIBUTIONS = {
     "dbern": Distribution("binomial", 1, lambda p: (p, np.ones((1, 1))), None, (0, 1), True),
     "dcat": Distribution("ordinal", 1, _categories, None, discrete=True, origin=1),
 }
-ALIASES = {
-    "dweibull": "dweib",
-    "dchisq": "dchisqr",
-    "dggamma": "dgen.gamma",
-    "dnbinom": "dnegbin",
-    "dbinom": "dbin",
-}
 #: A chance is kept on its link's scale, where it cannot round to 0 or 1.
 LINKS = {"ilogit": "logit", "phi": "probit", "icloglog": "cloglog"}

@@ -9,13 +9,14 @@ import numpy as np
 
 from jags_reference.language.functions import ONLY_IN_JAGS, lacking
 from jags_reference.language.graph import Graph
-from jags_reference.language.syntax import NotScorable, Obstacle, parts_of, relations_in
+from jags_reference.language.limits import LIMITING, Limit, check_fixed_subscripts, limit_in
+from jags_reference.language.model import idle_truncations
+from jags_reference.language.syntax import NotScorable, Obstacle, Relation, parts_of, relations_in
 from jags_reference.language.values import Node, Term
 from jags_reference.own.bernoulli import Event, event_of
-from jags_reference.own.rows import LEAVE_OUT, LIMITING, Row, bernoulli_row, outcome_row
+from jags_reference.own.disguises import check_no_tricks, stepped_names
+from jags_reference.own.rows import LEAVE_OUT, Row, bernoulli_row, outcome_row
 from pymc_censored.base.errors import DataError, listing, name_rows, suggest
-
-_TRICKS = {("dpois", 0): "zeros", ("dbern", 1): "ones"}
 
 
 @dataclass(frozen=True)
@@ -84,16 +85,27 @@ class Reading:
                 "scored too. Each is scored given those, so a row that is left out still informs "
                 "the others. If it is a covariate, name only the outcome in var_names."
             )
-        subjects = (subject_of(graph, node) for node in self.unscored)
+        subjects = (subject for subject, _ in _subjects(graph, self.unscored).values())
         # On a single number, dinterval is a constraint of the prior.
-        limited = {x for x in subjects if x and graph.shape(x.name) != (1,)}
+        limited = {x for x in subjects if graph.shape(x.name) != (1,)}
         unseen = (x for x in direct if x.relation.stochastic and self._is_hidden(x))
         if imputed := _names(x for x in unseen if x.name in graph.observed_names or x in limited):
             said.append(
                 f"The rows are scored given the imputed values of {listing(imputed)}, which count "
                 "as parameters. That flatters the deviance beside a model that integrates them out."
             )
+        if stepped := stepped_names(graph, self.rows):
+            said.append(
+                f"The chance of some rows jumps as {listing(stepped)} passes a limit. If that "
+                "stands for censoring, these rows are scored given the imputed values, and count "
+                "for too little. Write the censoring with dinterval."
+            )
         return said
+
+    @property
+    def warnings(self) -> list[str]:
+        used = {x.name for x in self.parameters} | {row.node.name for row in self.latent}
+        return idle_truncations(self.graph, used)
 
     @property
     def notes(self) -> list[str]:
@@ -113,6 +125,11 @@ class Reading:
                 f"The cut-points of {listing(ordinal)} are estimated, so the bin that each row "
                 "fell in is scored as an exact, ordered category."
             )
+        if odd := [graph.label(row.node) for row in self.rows if row.has_placeholder]:
+            said.append(
+                f"The limit is 0 for the exact {name_rows(odd)}. That does no harm to the "
+                "estimates or to these criteria, but it makes JAGS's own deviance infinite."
+            )
         if others := _names(self.unscored):
             said.append(f"The data in {listing(others)} inform the fit, but are not scored.")
         return said
@@ -121,23 +138,25 @@ class Reading:
 def read_rows(graph: Graph, var_names: Sequence[str] | None = None) -> Reading:
     """Every row, or a refusal: a model is never scored in part unless `var_names` ask for that."""
     _check_some_data(graph)
-    subjects = {node: subject_of(graph, node) for node in graph.observed}
+    limited = _subjects(graph, graph.observed)
+    subjects = {node: limited[node][0] if node in limited else None for node in graph.observed}
     named = _chosen(subjects, var_names)
-    outcomes: dict[Node, list[Node]] = defaultdict(list)
+    outcomes: dict[Node, dict[Node, Limit]] = defaultdict(dict)
     for node, subject in subjects.items():
         if var_names is not None and (subject or node).name not in named:
             continue
-        if node.relation.distribution not in LIMITING:
-            outcomes.setdefault(node, [])
-        elif subject is None:
+        if subject:
+            outcomes[subject][node] = limited[node][1]
+        elif node.relation.distribution in LIMITING:
             raise node.relation.source.refusal(
                 f"the first argument must be a node that has its own distribution. Censor that "
                 f"node, and transform the limits instead. {LEAVE_OUT}"
             )
         else:
-            outcomes[subject].append(node)
+            outcomes.setdefault(node, {})
     events = _events(graph, outcomes)
-    _refuse_tricks(graph, [x for x in outcomes if x not in events and x.name not in named])
+    plain = [x for x, limits in outcomes.items() if not limits and x not in events]
+    check_no_tricks(graph, [x for x in plain if x.name not in named])
     order = list(graph.relations)
     rows = [
         bernoulli_row(graph, node, events[node])
@@ -152,16 +171,26 @@ def read_rows(graph: Graph, var_names: Sequence[str] | None = None) -> Reading:
     return reading
 
 
-def subject_of(graph: Graph, node: Node) -> Node | None:
-    """The stochastic node that a ``dinterval`` or ``dround`` node limits."""
-    relation = node.relation
-    if relation.distribution not in LIMITING:
-        return None
-    with relation.source.blamed():
-        if len(relation.arguments) != 2 or node.positions.size != 1:
-            raise Obstacle(f"{relation.distribution} gives one value from two arguments.")
-        subject = graph.node_named(graph.definition(Term(relation.arguments[0], node.counters)))
-    return subject if subject and subject.relation.stochastic else None
+def _subjects(graph: Graph, nodes: Iterable[Node]) -> dict[Node, tuple[Node, Limit]]:
+    """For each node that says where a stochastic node lies: that node, and the limit."""
+    limits: dict[Relation, Limit | None] = {}
+    found = {}
+    for node in nodes:
+        relation = node.relation
+        with relation.source.blamed():
+            if relation.distribution in LIMITING and (
+                len(relation.arguments) != 2 or node.positions.size != 1
+            ):
+                raise Obstacle(f"{relation.distribution} gives one value from two arguments.")
+            if relation not in limits:
+                limits[relation] = limit_in(graph, relation)
+            if (limit := limits[relation]) is None:
+                continue
+            check_fixed_subscripts(graph, Term(limit.subject, node.counters))
+            subject = graph.node_named(graph.definition(Term(limit.subject, node.counters)))
+        if subject and subject.relation.stochastic:
+            found[node] = subject, limit
+    return found
 
 
 def _names(nodes: Iterable[Node]) -> list[str]:
@@ -211,20 +240,6 @@ def _events(graph: Graph, outcomes: Iterable[Node]) -> dict[Node, Event]:
     is_binary = len(events) == len(nodes) and len(set(map(graph.value_of, events))) == 2
     one_sided = all(x.complement() for x in events.values())
     return {} if is_binary and one_sided else events
-
-
-def _refuse_tricks(graph: Graph, nodes: Iterable[Node]) -> None:
-    variables: dict[str, list[Node]] = defaultdict(list)
-    for node in nodes:
-        variables[node.name].append(node)
-    for name, own in variables.items():
-        seen = {(x.relation.distribution, graph.is_observed(x) and graph.value_of(x)) for x in own}
-        if len(seen) == 1 and all(map(graph.is_observed, own)) and (key := seen.pop()) in _TRICKS:
-            raise own[0].relation.source.refusal(
-                f"every value is {key[1]:g}, as in the {_TRICKS[key]} trick. That hides the real "
-                "distribution, shifts the deviance, and leaves the penalties without meaning. If "
-                f"these are real observations, name {name} in var_names, with any other outcome."
-            )
 
 
 def _check_followed(reading: Reading) -> None:

@@ -53,6 +53,8 @@ class Score(Criteria):
     _troubles: tuple[str, ...]
     #: Whether every observed node is in some row.
     _all_nodes: bool
+    #: Whether JAGS's deviance was found equal to ours, and nothing suggests hidden censoring.
+    _proved: bool = False
 
     def summary(self) -> pd.DataFrame:
         """Each parameter's ``mean``, ``sd``, 95% interval, ``mcse``, ``ess_bulk`` and ``r_hat``."""
@@ -98,6 +100,11 @@ class Score(Criteria):
             return (
                 f"JAGS's mean deviance{value} counts nodes that are not scored here{left_out}. "
                 f"Over the {count(total, 'scored row')} it is {self.mean_deviance:.1f}."
+            )
+        if not hidden and not self._proved:
+            return (
+                f"JAGS's mean deviance{value} counts {count(total, 'row')}, as they are written. "
+                f"Over those it is {self.mean_deviance:.1f}."
             )
         if not hidden:
             return f"JAGS's mean deviance{value} is right: it counts all {count(total, 'row')}."

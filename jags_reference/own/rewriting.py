@@ -14,6 +14,7 @@ import numpy as np
 from jags_reference.engine import GUARD, Nodes
 from jags_reference.language.dump import write_dump
 from jags_reference.language.inputs import masked
+from jags_reference.language.model import Arrays
 from jags_reference.language.syntax import (
     Block,
     Loop,
@@ -23,11 +24,12 @@ from jags_reference.language.syntax import (
     parse,
     parts_of,
     relations_in,
+    written_name,
 )
 from jags_reference.language.values import Node
 from jags_reference.own.reading import Reading
 from jags_reference.own.rows import Row, kind_of
-from jags_reference.own.sampling import Arrays, Draws, positions_by_name
+from jags_reference.own.sampling import Draws, positions_by_name
 from pymc_censored.base.atomic import replacing
 from pymc_censored.base.errors import DataError
 from pymc_censored.base.types import FilePath
@@ -163,7 +165,7 @@ class _Writer:
             size = self._beside(relation, "size")
             for node, cuts in estimated.items():
                 self._set(self._name(node.name, "size"), node, cuts.size)
-        target, seen = relation.target, _written(relation.target)
+        target, seen = relation.target, written_name(relation.target)
         cut = f"{self._name(target.name, 'cuts')}[{_subscripts(target, '{}')}]".format
         copy = f"{cut(f'1:{size}')} <- {relation.arguments[1].text}"
         lines += self._only(relation, "estimated", estimated, [copy])
@@ -213,7 +215,7 @@ class _Writer:
             # With no data below it, this node is merely imputed, and moves no parameter.
             ends = f"{lower}{' + 1' * bool(count and lower)}, {upper}"
             lines.append(
-                f"{_written(relation.target)} ~ {relation.distribution}({arguments}) T({ends})"
+                f"{written_name(relation.target)} ~ {relation.distribution}({arguments}) T({ends})"
             )
         return lines
 
@@ -256,7 +258,7 @@ class _Writer:
     def _beside(self, relation: Relation, role: str, other: object = None) -> str:
         """The element of a new variable that goes with the relation's own, or with `other`."""
         name = other if isinstance(other, Name) else relation.target
-        return _written(replace(name, name=self._name(name.name, role)))
+        return written_name(replace(name, name=self._name(name.name, role)))
 
 
 def _ends(row: Row) -> tuple[float, float]:
@@ -266,7 +268,3 @@ def _ends(row: Row) -> tuple[float, float]:
 
 def _subscripts(name: Name, *more: str) -> str:
     return ", ".join([*(x.text if x else "" for x in name.subscripts), *more])
-
-
-def _written(name: Name) -> str:
-    return f"{name.name}[{_subscripts(name)}]" if name.subscripts else name.name

@@ -1,18 +1,18 @@
 """One row for each value that a model observes, exactly or within limits."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jags_reference.language.graph import MULTIVARIATE, Graph
+from jags_reference.language.graph import Graph
+from jags_reference.language.laws import MULTIVARIATE, canonical
+from jags_reference.language.limits import Limit, is_placeholder
 from jags_reference.language.syntax import Call, Obstacle
 from jags_reference.language.values import Evaluator, Node, Term
 from jags_reference.own.bernoulli import Event
-from jags_reference.own.distributions import ALIASES, DISTRIBUTIONS, LINKS, Distribution
+from jags_reference.own.distributions import DISTRIBUTIONS, LINKS, Distribution
 
-#: An observed node of these says where another node lies.
-LIMITING = ("dinterval", "dround")
 LEAVE_OUT = "To score the other outcomes alone, name those in var_names."
 _OPEN = (-np.inf, np.inf)
 
@@ -40,9 +40,11 @@ class Row:
     upper: float = np.inf
     truncation: tuple[float, float] = _OPEN
     support: tuple[float, float]
-    #: The ``dinterval`` and ``dround`` nodes on it.
+    #: The nodes that say where it lies, such as those of ``dinterval``.
     limits: tuple[Node, ...] = ()
     cuts: Cuts | None = None
+    #: Whether it is exact, and has a limit of 0 that it contradicts.
+    has_placeholder: bool = False
     #: For ``dcat``, how many categories there are.
     width: int = 1
 
@@ -76,7 +78,7 @@ def kind_of(lower: float, upper: float) -> str:
     return ("interval", "right", "left", "unknown")[2 * (lower == -np.inf) + (upper == np.inf)]
 
 
-def outcome_row(graph: Graph, node: Node, limits: Sequence[Node]) -> Row:
+def outcome_row(graph: Graph, node: Node, limits: Mapping[Node, Limit]) -> Row:
     """A node that is observed, or that `limits` hold within bounds."""
     relation = node.relation
     with relation.source.blamed():
@@ -87,9 +89,9 @@ def outcome_row(graph: Graph, node: Node, limits: Sequence[Node]) -> Row:
             row = replace(row, lower=graph.value_of(node), upper=graph.value_of(node))
         elif row.distribution.cdf is None:
             raise Obstacle(f"JAGS has no distribution function for {relation.distribution}.")
-    for limit in limits:
-        with limit.relation.source.blamed():
-            row = _narrowed(graph, row, limit)
+    for indicator, limit in limits.items():
+        with indicator.relation.source.blamed():
+            row = _narrowed(graph, row, indicator, limit)
     with relation.source.blamed():
         return _possible(graph, row)
 
@@ -103,12 +105,12 @@ def bernoulli_row(graph: Graph, node: Node, event: Event) -> Row:
 
 
 def _blank_row(graph: Graph, node: Node, name: str, arguments: Sequence[Term]) -> Row:
-    if name in MULTIVARIATE:
+    if canonical(name) in MULTIVARIATE:
         raise Obstacle(
             f"{name} gives several values at once, and only single values are scored. Write it "
             f"as one conditional distribution after another. {LEAVE_OUT}"
         )
-    if (distribution := DISTRIBUTIONS.get(ALIASES.get(name, name))) is None:
+    if (distribution := DISTRIBUTIONS.get(canonical(name))) is None:
         raise Obstacle(f"an outcome may be {', '.join(DISTRIBUTIONS)}, but not {name}. {LEAVE_OUT}")
     if len(arguments) != distribution.n_arguments or node.positions.size != 1:
         raise Obstacle(f"{name} gives one value from {distribution.n_arguments} argument(s).")
@@ -146,11 +148,6 @@ def _fixed_end(graph: Graph, term: Term) -> float:
 def _truncation(graph: Graph, row: Row) -> tuple[float, float]:
     if (bounds := row.node.relation.bounds) is None:
         return _OPEN
-    if bounds.letter != "T":
-        raise Obstacle(
-            f"{bounds.letter}(,) is the censoring of BUGS, which JAGS lacks. Write censoring with "
-            "dinterval, and truncation with T(,)."
-        )
     start, end = (
         _fixed_end(graph, Term(given, row.node.counters)) if given else otherwise
         for given, otherwise in zip((bounds.start, bounds.end), _OPEN, strict=True)
@@ -160,49 +157,49 @@ def _truncation(graph: Graph, row: Row) -> tuple[float, float]:
     return start, end
 
 
-def _narrowed(graph: Graph, row: Row, limit: Node) -> Row:
-    name, seen = limit.relation.distribution, graph.value_of(limit)
-    term = Term(limit.relation.arguments[1], limit.counters)
-    given = graph.fixed(term)
+def _narrowed(graph: Graph, row: Row, indicator: Node, limit: Limit) -> Row:
+    given = graph.fixed(Term(limit.cuts, indicator.counters))
     if given is None:
-        return _between_estimates(graph, row, limit, term)
-    if name == "dround":
-        if row.distribution.discrete:
-            raise Obstacle("dround on a count leaves its ties in doubt. Use dinterval.")
-        half = 0.5 * 10 ** -given.item()
-        above, up_to = seen - half, seen + half
-    else:
-        edges = [-np.inf, *given.ravel().tolist(), np.inf]
-        place = _bin(graph, limit, given.size)
-        above, up_to = edges[place], edges[place + 1]
+        return _between_estimates(graph, row, indicator, limit)
+    if indicator.relation.distribution == "dround" and row.distribution.discrete:
+        raise Obstacle("dround on a count leaves its ties in doubt. Use dinterval.")
+    edges = [-np.inf, *given.ravel().tolist(), np.inf]
+    place = _bin(graph, indicator, limit, given.size)
+    above, up_to = edges[place], edges[place + 1]
     if graph.is_observed(row.node):
-        if name == "dinterval" and not above < row.lower <= up_to:
-            raise Obstacle(
-                f"{graph.label(limit)} puts {graph.label(row.node)} in ({above:g}, {up_to:g}], but "
-                f"it is {row.lower:g}. dinterval is open below and closed above, and a censored "
-                "value must be NA."
-            )
-        return row
+        # In other spellings, a value that is at its limit may belong to the bin above.
+        at_limit = row.lower == above and not limit.plain
+        if above < row.lower <= up_to or at_limit or (limit.two_sided and place == 0):
+            return row
+        if is_placeholder(given.ravel()):
+            return replace(row, has_placeholder=True)
+        raise Obstacle(
+            f"{graph.label(indicator)} puts {graph.label(row.node)} in ({above:g}, {up_to:g}], but "
+            f"it is {row.lower:g}. dinterval is open below and closed above, and a censored "
+            "value must be NA."
+        )
+    if limit.two_sided and place == 0:
+        raise Obstacle(f"{graph.label(row.node)} is outside two limits, which is no interval.")
     lower, upper = _inclusive(row, above, up_to)
     return replace(row, lower=max(row.lower, lower), upper=min(row.upper, upper))
 
 
-def _between_estimates(graph: Graph, row: Row, limit: Node, term: Term) -> Row:
+def _between_estimates(graph: Graph, row: Row, indicator: Node, limit: Limit) -> Row:
     if graph.is_observed(row.node):
         raise Obstacle(
             f"{graph.label(row.node)} is exact, yet bounds cut-points that are estimated. That is "
             "a likelihood whose range moves with its parameters, so the penalties are infinite."
         )
     plain = not row.distribution.discrete and row.truncation == _OPEN and len(row.limits) == 1
-    direct = getattr(limit.relation.arguments[0], "name", "") == row.node.name
-    if limit.relation.distribution != "dinterval" or not (plain and direct):
+    if not (plain and limit.plain):
         raise Obstacle(
             "limits that are estimated are followed only in a single dinterval, put directly on "
             "a continuous outcome without T(,)."
         )
+    term = Term(limit.cuts, indicator.counters)
     size = int(np.prod(graph.shape_of(term)))
     never_exact = row.node.name not in graph.observed_names
-    cuts = Cuts(term, size, _bin(graph, limit, size), never_exact)
+    cuts = Cuts(term, size, _bin(graph, indicator, limit, size), never_exact)
     lower, upper = -np.inf if cuts.bin == 0 else np.nan, np.inf if cuts.bin == size else np.nan
     return replace(row, lower=lower, upper=upper, cuts=cuts)
 
@@ -214,10 +211,12 @@ def bounds_between(cuts: Cuts, evaluate: Evaluator) -> np.ndarray:
     return np.concatenate([-ends, values, ends])[cuts.bin : cuts.bin + 2]
 
 
-def _bin(graph: Graph, limit: Node, size: int) -> int:
-    if (seen := graph.value_of(limit)) not in range(size + 1):
-        raise Obstacle(f"{graph.label(limit)} is {seen:g}, but its bins are 0 to {size}.")
-    return int(seen)
+def _bin(graph: Graph, indicator: Node, limit: Limit, size: int) -> int:
+    place = graph.constants(Term(limit.bin, indicator.counters)).item()
+    if place not in range(size + 1):
+        seen = graph.value_of(indicator)
+        raise Obstacle(f"{graph.label(indicator)} is {seen:g}, but its bins are 0 to {size}.")
+    return int(place)
 
 
 def _inclusive(row: Row, above: float, up_to: float) -> tuple[float, float]:

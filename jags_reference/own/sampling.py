@@ -12,7 +12,8 @@ import xarray as xr
 from jags_reference.engine import JagsFailure, Lengths, Run, run_jags
 from jags_reference.language.graph import Graph
 from jags_reference.language.inputs import masked
-from jags_reference.language.syntax import NotScorable, Obstacle
+from jags_reference.language.model import Arrays
+from jags_reference.language.syntax import Call, NotScorable, Obstacle, parts_of, relations_in
 from jags_reference.language.values import Evaluator, Node, label
 from jags_reference.own.reading import Reading
 from jags_reference.own.rows import Row, bounds_between
@@ -21,13 +22,20 @@ from pymc_censored.base.errors import DataError, listing
 from pymc_censored.base.types import Floats
 from pymc_censored.inference.diagnostics import sampler_problems, spread_over
 
-type Arrays = dict[str, Floats]
-
 _ITERATIONS = (2500, 10_000, 40_000)
 #: Iterations times rows: so much is done at once, and so much at most unasked.
 _CHEAP_WORK, _MOST_WORK = 1_000_000, 5_000_000
 _KEPT, _MOST_CELLS = (250, 2500), 50_000_000
-_ADAPT, _THREADS, _MOST_SERIES = 1000, 2, 100
+_ADAPT = 1000
+_THREADS = 2
+#: Mixing is judged by a spread of this many parameters.
+_MOST_SERIES = 100
+#: A model that names one of these cannot run without the module.
+_IN_MODULES = {
+    "glm": ("dscaled.gamma", "dscaled.wishart", "dordered.logit", "dordered.probit"),
+    "mix": ("dbetabin", "dnormmix"),
+    "msm": ("dmstate", "mexp"),
+}
 
 
 @dataclass(frozen=True)
@@ -70,6 +78,7 @@ class Job:
     #: How many elements are monitored.
     width: int
     seed: int | None
+    modules: Sequence[str]
     iterations: int = _ITERATIONS[0]
 
     def run(self) -> Run:
@@ -91,18 +100,33 @@ class Job:
             inits=[masked(start) for start in self.starts],
             seed=self.seed,
             threads=min(_THREADS, chains),
+            modules=self.modules,
         )
 
 
 def job_for(
-    reading: Reading, data: Arrays, starts: Sequence[Arrays], more: Iterable[str], seed: int | None
+    reading: Reading,
+    data: Arrays,
+    starts: Sequence[Arrays],
+    more: Iterable[str],
+    seed: int | None,
+    modules: Sequence[str] = (),
 ) -> Job:
     graph = reading.graph
     names = dict.fromkeys(node.name for node in [*reading.parameters, *reading.inputs])
     width = sum(prod(graph.shape(name)) for name in names)
-    monitor = list(dict.fromkeys([*names, *_derived_scalars(graph), *more]))
+    monitor = list(dict.fromkeys([*names, *graph.derived_scalars(), *more]))
     starts = [_with_latent_values(reading, start) for start in starts]
-    return Job(graph.program.code, data, starts, monitor, width, seed)
+    modules = [*([modules] if isinstance(modules, str) else modules), *_modules_needed(graph)]
+    return Job(graph.program.code, data, starts, monitor, width, seed, modules)
+
+
+def _modules_needed(graph: Graph) -> list[str]:
+    parts = (
+        x for relation, _ in relations_in(graph.program.model) for x in parts_of(relation.right)
+    )
+    called = {x.function for x in parts if isinstance(x, Call)}
+    return [module for module, names in _IN_MODULES.items() if called.intersection(names)]
 
 
 def run_until_mixed(job: Job, reading: Reading, iterations: int | None) -> tuple[Job, Run, Draws]:
@@ -176,16 +200,6 @@ def _aligned(draws: xr.DataArray, shape: tuple[int, ...]) -> Floats:
         whole = zip(draws.dims[2:], shape, strict=True)
         draws = draws.reindex({dim: np.arange(1, length + 1) for dim, length in whole})
     return np.ascontiguousarray(draws.to_numpy().reshape(-1, prod(shape)).T, float)
-
-
-def _derived_scalars(graph: Graph) -> list[str]:
-    """Such as ``sigma <- 1 / sqrt(tau)``, which a summary should show."""
-    names = []
-    for name, ((relation, loops), *_) in graph.relations.items():
-        if not (loops or relation.target.subscripts or relation.stochastic or name in graph.data):
-            with suppress(NotScorable, Obstacle):
-                names += [name] * (graph.shape(name) == (1,))
-    return names
 
 
 def _with_latent_values(reading: Reading, start: Arrays) -> Arrays:

@@ -1,23 +1,26 @@
 """`score`: the criteria of a user's own JAGS model, over every row."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from jags_reference.engine import GUARD, Run
-from jags_reference.language.graph import Graph
-from jags_reference.language.inputs import Starts, Values, read_code, read_starts, read_values
-from jags_reference.language.syntax import NotScorable, parse
+from jags_reference.language.dump import MatrixOrder
+from jags_reference.language.inputs import Starts, Values
+from jags_reference.language.model import read_model
+from jags_reference.language.syntax import NotScorable
+from jags_reference.own.bugs import for_jags
+from jags_reference.own.disguises import check_not_certain, looks_like_a_trick
 from jags_reference.own.reading import Reading, read_rows
 from jags_reference.own.result import Score
 from jags_reference.own.rewriting import rewrite
-from jags_reference.own.sampling import Arrays, draws_for, job_for, run_until_mixed
+from jags_reference.own.sampling import draws_for, job_for, run_until_mixed
 from jags_reference.own.subject import deviances, jags_subject
 from jags_reference.references import Sampled, draws_in
-from pymc_censored.base.errors import DataError, listing, name_rows, suggest, warn
+from pymc_censored.base.errors import DataError, name_rows, suggest, warn
 from pymc_censored.base.types import FilePath, Floats
 from pymc_censored.scoring.assemble import compute, warn_if_unreliable
 from pymc_censored.scoring.options import Folds, Labels, Options
@@ -35,6 +38,8 @@ def score(
     seed: int | None = 1,
     iterations: int | None = None,
     monitor: Sequence[str] = (),
+    modules: Sequence[str] = (),
+    matrix_order: MatrixOrder | None = None,
     draws: Sampled | None = None,
     var_names: Sequence[str] | None = None,
     refit: bool = False,
@@ -59,8 +64,14 @@ def score(
         10,000 for up to 100 rows. A small model runs again, up to 40,000, if it has not mixed.
     monitor : list of str
         Nodes to keep beside the parameters.
+    modules : list of str
+        JAGS's modules to load, such as ``"glm"``. One that the model cannot run without is loaded
+        unasked.
+    matrix_order : {"rows", "columns"}, optional
+        How a file's numbers fill its matrices: by rows as in BUGS, or by columns as in R.
     draws : optional
-        Stored draws of this model, such as a folder of CODA files. JAGS is then not needed.
+        Stored draws of this model: CODA files, a table with columns such as ``beta[1]``, or an
+        ``.rds`` file of an ``mcmc.list``. JAGS is then not needed.
     var_names : list of str, optional
         The outcomes to score; by default, every observed node.
     refit, folds, unit, evidence, progressbar
@@ -84,13 +95,14 @@ def score(
     if draws is not None and (inits is not None or iterations or monitor):
         raise DataError("Stored draws need no run. Leave out inits, iterations and monitor.")
     _check_run(iterations, seed)
-    inputs = read_model(code, data, inits)
+    given = read_model(code, data, inits, matrix_order)
+    inputs = for_jags(given)
     reading, job, run = read_rows(inputs.graph, var_names), None, None
     if draws is None:
         more = [monitor] if isinstance(monitor, str) else monitor
         for name in (x for x in more if x not in inputs.graph.relations and x != "deviance"):
             raise DataError(f"There is no node {name!r}. {suggest(name, inputs.graph.relations)}")
-        job = job_for(reading, inputs.data, inputs.starts, more, seed)
+        job = job_for(reading, inputs.data, inputs.starts, more, seed, modules)
         job, run, sample = run_until_mixed(job, reading, iterations)
         posterior = draws_in(run, first=1)
     else:
@@ -101,15 +113,20 @@ def score(
         f"JAGS has not mixed well. {x.partition(' Use more')[0]}{remedy}"
         for x in sample.problems[:1]
     ]
-    subject = jags_subject(reading, sample, job, [*troubles, *reading.caveats])
+    caveats, warnings = reading.caveats, reading.warnings
+    subject = jags_subject(reading, sample, job, [*troubles, *warnings, *caveats])
     by_row = deviances(subject)[0]
+    check_not_certain(reading.graph, reading.rows, by_row)
+    if any(row.has_placeholder for row in reading.rows):
+        posterior = posterior.drop_vars("deviance", errors="ignore")
     reported = float(posterior["deviance"].mean()) if "deviance" in posterior else None
     if run:
         check_against_jags(reading, by_row, run)
-    elif reported is not None and not reading.unscored:
+    elif reported is not None and not reading.unscored and inputs is given:
+        # Each program has its own way to count the censored rows of BUGS.
         _check_stored(reading, by_row, reported)
     criteria = compute(subject, options)
-    for trouble in troubles:
+    for trouble in [*troubles, *warnings]:
         warn(trouble)
     result = Score(
         **{field.name: getattr(criteria, field.name) for field in fields(criteria)},
@@ -118,29 +135,14 @@ def score(
         idata=xr.DataTree.from_dict({"posterior": posterior}),
         rows=_rows(reading),
         notes=(*inputs.notes, *reading.notes, *_beyond_the_guard(reading, by_row)),
-        code=inputs.graph.program.code,
+        code=given.graph.program.code,
         jags_version=run.version if run else None,
         _troubles=tuple(troubles),
         _all_nodes=not reading.unscored,
+        _proved=not (caveats or warnings) and _is_confirmed(reading, by_row, reported),
     )
     warn_if_unreliable(result)
     return result
-
-
-@dataclass(frozen=True)
-class Inputs:
-    graph: Graph
-    #: As given, without what a data block computes.
-    data: Arrays
-    starts: list[Arrays]
-    notes: list[str]
-
-
-def read_model(code: FilePath, data: Values, inits: Starts) -> Inputs:
-    program = parse(read_code(code))
-    arrays, unused = read_values(data, program.names)
-    notes = [f"The model does not use {listing(unused)}, in the data."] if unused else []
-    return Inputs(Graph(program, arrays), arrays, read_starts(inits, program.names), notes)
 
 
 def check_against_jags(reading: Reading, by_row: Floats, run: Run) -> None:
@@ -176,6 +178,15 @@ def _check_stored(reading: Reading, by_row: Floats, reported: float) -> None:
             f"The draws have a mean deviance of {reported:.6g}, but this model with these data "
             f"would have reported {counted.sum():.6g}. They come from another model or other data."
         )
+
+
+def _is_confirmed(reading: Reading, by_row: Floats, reported: float | None) -> bool:
+    """Whether JAGS's figure was seen, and equals ours, for rows that cannot be a trick."""
+    if reported is None or looks_like_a_trick(
+        reading.graph, [row.node for row in reading.rows if row.kind == "exact"]
+    ):
+        return False
+    return bool(abs(by_row.sum() - reported) <= _LOOSE_TOLERANCE * (1 + np.abs(by_row).sum()))
 
 
 def _beyond_the_guard(reading: Reading, by_row: Floats) -> list[str]:

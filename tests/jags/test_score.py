@@ -9,6 +9,7 @@ from scipy import stats
 
 import pymc_censored as pc
 from jags_reference import JagsFailure, Lengths, NotScorable, paper_code, run_jags, score
+from jags_reference.language.functions import FUNCTIONS
 from pymc_censored import paper
 from pymc_censored.cli import main
 from tests.jags.own_models import (
@@ -234,12 +235,11 @@ PRIORS = "a ~ dnorm(0, 1); s ~ dexp(1); k ~ dpois(9)"
         ("y ~ dbin(0.5, k)", {"y": 1}, 2, "k is estimated"),
         ("y ~ dnorm(0, s) T(a, )", {"y": 1}, 2, "a is estimated"),
         ("y ~ dpois(s) T(0.5, )", {"y": 1}, 2, "whole numbers"),
-        ("y ~ dexp(s) I(0.5, )", {"y": 1}, 2, "censoring of BUGS"),
         ("y ~ dexp(s) T(2, )", {"y": 1}, 2, "no probability"),
-        ("y ~ dnorm(qt(0.1, a, 1, 3), 1)", {"y": 1}, 2, r"only JAGS can compute qt\(\)"),
+        ("y ~ dnorm(mexp(a), 1)", {"y": 1}, 2, r"only JAGS can compute mexp\(\)"),
         ("y ~ dpois(s + 100)", {"y": 0}, 2, "zeros trick"),
         ("y ~ dbern(s / 100)", {"y": 1}, 2, "ones trick"),
-        ("y ~ dexp(s)\nz ~ dinterval(log(y), 0)", {"z": 1}, 3, "its own distribution"),
+        ("y ~ dexp(s)\nz ~ dinterval(cos(y), 0)", {"z": 1}, 3, "its own distribution"),
         ("y ~ dexp(s)\nz ~ dinterval(y, 2)", {"z": 2}, 3, "its bins are 0 to 1"),
         ("y ~ dexp(s)\nz ~ dinterval(y, 2)", {"z": 1, "y": 2}, 3, "open below and closed above"),
         ("y ~ dexp(s)\nz ~ dinterval(y, 0)", {"z": 0}, 2, "no probability"),
@@ -262,7 +262,8 @@ def test_what_cannot_be_followed_is_refused_with_its_line(lines, data, line, rea
     assert refusal.value.line == line
 
 
-def test_the_remedies_for_a_function_and_for_real_zeros():
+def test_the_remedies_for_a_function_and_for_real_zeros(monkeypatch):
+    monkeypatch.delitem(FUNCTIONS, "qt")
     code = "model { m <- qt(0.5, a, 1, 3); y ~ dnorm(m, 1); none ~ dpois(exp(a)); a ~ dnorm(0, 1) }"
     result = score(code, {"y": 1, "none": 0}, var_names=["y", "none"], iterations=100)
     a = result.idata["posterior"]["a"].to_numpy()
@@ -271,8 +272,6 @@ def test_the_remedies_for_a_function_and_for_real_zeros():
 
 
 def test_a_likelihood_that_jags_does_not_confirm_is_refused(monkeypatch):
-    from jags_reference.language.functions import FUNCTIONS
-
     monkeypatch.setitem(FUNCTIONS, "exp", lambda x: 1.001 * np.exp(x))
     with pytest.raises(NotScorable, match=r"line 4.*JAGS gives no node that value"):
         score(LEUKAEMIA, leukaemia_data(), iterations=50)
