@@ -150,6 +150,11 @@ def _add_file(parser: Any) -> None:
     add("--separator", metavar="CHARACTER", help="one character, or tab")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     add("--sheet", metavar="NAME", help="a workbook's sheet, by name or by number from 1")
+    add(
+        "--table",
+        metavar="NAME",
+        help="one of several tables, by title or by number from 1; or all, to read them as one",
+    )
     add("--header-row", type=int, metavar="N", help="the row with the column names, from 1")
     add(
         "--missing-value",

@@ -18,26 +18,18 @@ from pymc_censored.model.spec import Request
 
 
 def read_file(args: Namespace) -> pd.DataFrame:
-    def read_sheet(sheet: str | int | None) -> pd.DataFrame:
-        return read_table(
-            args.file,
-            encoding=args.encoding,
-            separator=args.separator,
-            decimal=args.decimal,
-            sheet=sheet,
-            header_row=args.header_row,
-            missing_values=args.missing_value,
-            merge_case=args.merge_case,
-            keep_totals=args.keep_totals,
-        )
-
-    try:
-        table = read_sheet(args.sheet)
-    except DataError:
-        # A sheet may be called "2024", so digits count from 1 only where they name none.
-        if not (args.sheet or "").isdecimal():
-            raise
-        table = read_sheet(int(args.sheet))
+    table = read_table(
+        args.file,
+        encoding=args.encoding,
+        separator=args.separator,
+        decimal=args.decimal,
+        sheet=args.sheet,
+        table=args.table,
+        header_row=args.header_row,
+        missing_values=args.missing_value,
+        merge_case=args.merge_case,
+        keep_totals=args.keep_totals,
+    )
     for text in args.levels or ():
         _order_levels(table, text)
     return table

@@ -8,7 +8,7 @@ from typing import Any
 
 _OPTIONS = (
     "missing|event|encoding|separator|decimal|sheet|header_row|merge_case|keep_totals|refit|trials|family|"
-    "method|target_accept|folds|by|id|unit|neighbours"
+    "table|method|target_accept|folds|by|id|unit|neighbours"
 )
 _KEYWORD = re.compile(rf"""(?<![\w'"`\[.-])({_OPTIONS})=('[^']*'|"[^"]*"|\.\.\.|\w+(?:\.\d+)?|)""")
 _QUOTED = r"""'[^']*'|"[^"]*\""""

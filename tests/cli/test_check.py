@@ -111,7 +111,7 @@ def test_text_from_a_file_cannot_steer_the_terminal(run):
     [
         (["check", "am.csv", SURV], "Did you mean 'aml.csv'?"),
         (["check", "aml.csv", "Surv(time, state) ~ x"], "Did you mean 'status'?"),
-        (["check", "aml.csv", "Surv(time, x) ~ 1"], "as in --event Nonmaintained."),
+        (["check", "aml.csv", "Surv(time, x) ~ 1"], "--event Nonmaintained."),
         (["check", "aml.csv", "time", "~", "x"], "Put the formula in quotes."),
         (["check", "aml.csv", SURV, "--family", "weibul"], "Did you mean 'weibull'?"),
         (["check", "aml.csv", SURV, "--family", "beta"], "a beta outcome"),
@@ -193,3 +193,12 @@ def test_subjects_and_smooths_are_read_without_a_family(run):
     found = run("check", "heart.csv", "Surv(start, stop, event) ~ s(age)", "--id", "id")
     assert found.status == 0, found.err
     assert "episodes of 103 subjects" in found.text
+
+
+def test_one_of_several_tables_is_chosen_as_the_error_says(run):
+    Path("run.csv").write_text("well,ct\n1,20\n2,21\n\n[Results]\nsite,y,x\nA,1,2\nB,3,5\nA,4,4\n")
+    refused = run("check", "run.csv", "y ~ x")
+    assert refused.status != 0 and "--table all" in refused.err
+    [offered] = [line.split()[:2] for line in refused.err.splitlines() if "'Results'" in line]
+    for option in (offered, ["--table", "Results"]):
+        assert "3 rows, 3 columns: site, y, x" in run("check", "run.csv", "y ~ x", *option).text

@@ -18,6 +18,8 @@ from pymc_censored.data.reading.options import Options
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad"))
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+# As xlsx writes one. It lives on in files that were made from a workbook.
+_LINE_BREAK = re.compile(r"_x000[ADad]_")
 # Two ways to make a spreadsheet leave a cell alone: ="007" and '<5.
 _PROTECTED = re.compile(r"""="(.*)"|'([-+=@<>0-9][^']*)""")
 _COULD_BE_THOUSANDS = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
@@ -32,6 +34,8 @@ def clean_text(text: str) -> str:
     """Text without stray or invisible spaces, and with accents in one form."""
     if not text.isascii() or "\x1b" in text:
         text = _COLOUR.sub("", unicodedata.normalize("NFC", text).translate(_INVISIBLE))
+    if "_x000" in text:
+        text = _LINE_BREAK.sub(" ", text)
     text = " ".join(text.split())
     found = _PROTECTED.fullmatch(text)
     return (found[1] or found[2] or "") if found else text
@@ -156,8 +160,9 @@ class _Column:
             return np.full(len(self.codes), np.nan)
         if all(isinstance(cell, datetime.date) for cell in present):
             return pd.to_datetime(self._with_gaps(self.cells)).take(self.codes).array
-        if all(isinstance(cell, datetime.timedelta) for cell in present):
-            return pd.to_timedelta(self._with_gaps(self.cells)).take(self.codes).array
+        if _are_durations(present):
+            lengths = [str(x) if isinstance(x, datetime.time) else x for x in self.cells]
+            return pd.to_timedelta(self._with_gaps(lengths)).take(self.codes).array
         if all(str(cell).lower() in _TRUTH for cell in present):
             truth = self._with_gaps([_TRUTH.get(str(cell).lower()) for cell in self.cells])
             return (pd.array(truth, "boolean") if self.gaps else np.array(truth))[self.codes]
@@ -252,6 +257,12 @@ class _Column:
             warn(f"{message} Pass merge_case=False to keep them apart, or True to confirm.")
         usual = {text: max(tally, key=tally.__getitem__) for tally in varied for text in tally}
         return self._with_gaps([usual.get(text, text) for text in labels])
+
+
+def _are_durations(cells: list[object]) -> bool:
+    """Beside a duration of over a day, 6:00 is one too."""
+    is_timed = all(isinstance(cell, datetime.timedelta | datetime.time) for cell in cells)
+    return is_timed and any(isinstance(cell, datetime.timedelta) for cell in cells)
 
 
 def _is_number(cell: object) -> bool:

@@ -4,6 +4,7 @@ import csv
 import itertools
 import re
 from collections.abc import Iterator
+from functools import partial
 
 import pandas as pd
 
@@ -32,7 +33,7 @@ def read_delimited(content: bytes, name: str, options: Options, notes: list[str]
     if separator not in (",", separators.NONE):
         called = (separators.NAMES | {" ": "spaces"}).get(separator, repr(separator))
         notes.append(f"Cells are separated by {called}.")
-    cells = assemble(_rows(content, separator), options, notes, is_text=True)
+    cells = assemble(partial(_rows, content, separator), options, notes, is_text=True)
     del content
     if len(cells.columns) == 1 and options.separator is None:
         separators.doubt_one_column(cells)

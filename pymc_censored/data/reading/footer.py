@@ -1,13 +1,16 @@
 """Leaves out the footnotes and summaries below a table."""
 
+import itertools
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 from pymc_censored.base.errors import name_rows, warn
 from pymc_censored.data.formula.numerals import is_gap
 from pymc_censored.data.reading.header import Shape
 from pymc_censored.data.reading.raw_cells import (
+    HEAD_ROWS,
     Cells,
     Row,
     cell_at,
@@ -18,7 +21,13 @@ from pymc_censored.data.reading.raw_cells import (
     text_of,
 )
 
-_SUMMARY = re.compile(r"(?:(?:grand )?totals?|sum|summe|gesamt|mean|average|median|sd):?")
+_SUMMARY = re.compile(r"(?:(?:grand )?totals?|sum|summe|gesamt|mean|average|median|mittelwert):?")
+#: These may be true labels, as SD is of South Dakota.
+_STATISTIC = re.compile(
+    r"(?:avg|s\.?d\.?|std\.? ?dev\.?|stdev|sem?|cv|min(?:imum)?|max(?:imum)?|n|count):?"
+)
+#: So many empty rows part even a number from the table above.
+_WIDE_GAP = 10
 _REMARK = re.compile(r"[#*†(]|(?:notes?|source|generated|exported|printed|end of)\b")
 _RULE = re.compile(r"[-=_*~]{3,}")
 
@@ -33,22 +42,33 @@ def without_footer(
         held.append(row)
         if len(held) > most:
             yield held.popleft()
-    tail, judge = list(held), _Judge(shape, columns, bool(keep_totals))
+    tail = list(held)
+    judge = _Judge(shape, columns, _has_groups(tail[-HEAD_ROWS:], columns))
     # The footer begins at the first row that is clearly one, and has no data below it.
     start = place = len(tail)
+    remedy = ""
     while (place := place - 1) > 0:
-        joins = place + 1 == start < len(tail) and _runs_into(tail[place], tail[start])
-        if judge.opens_footer(tail[place], tail[place - 1]) or (joins and columns > 1):
+        row, above = tail[place], tail[place - 1]
+        joins = place + 1 == start < len(tail) and _runs_into(row, tail[start])
+        if judge.opens_footnote(row, above) or (joins and columns > 1):
             start = place
-        elif not judge.is_prose(tail[place][1]):
+        elif not keep_totals and judge.opens_summary(row, above):
+            start, remedy = place, " If that is data, pass keep_totals=True."
+        elif not (judge.is_prose(row[1]) or judge.may_be_summary(row[1])):
             break
     if footer := tail[start:]:
         first = footer[0][1]
         warn(
             f"Left out {name_rows(number for number, _ in footer)} of the file, a footnote or "
-            f"summary below the table ({str(first[filled(first)[0]])[:60]!r})."
+            f"summary below the table ({str(first[filled(first)[0]])[:60]!r}).{remedy}"
         )
     yield from tail[:start]
+
+
+def _has_groups(rows: list[Row], columns: int) -> bool:
+    """Whether empty rows lie between full ones, so that one more means little."""
+    after_gaps = (row for above, row in itertools.pairwise(rows) if row[0] > above[0] + 1)
+    return sum(len(filled(cells)) >= columns for _, cells in after_gaps) > 1
 
 
 def _runs_into(row: Row, footer: Row) -> bool:
@@ -58,9 +78,11 @@ def _runs_into(row: Row, footer: Row) -> bool:
     return is_phrase and row[0] + 1 == footer[0]
 
 
+@dataclass(frozen=True)
 class _Judge:
-    def __init__(self, shape: Shape, columns: int, keep_totals: bool) -> None:
-        self.shape, self.columns, self.keep_totals = shape, columns, keep_totals
+    shape: Shape
+    columns: int
+    has_groups: bool
 
     def is_prose(self, cells: Cells) -> bool:
         """Whether a row is too thin to be data, or is a sentence cut up at its commas."""
@@ -73,19 +95,36 @@ class _Judge:
         is_uneven = len(cells) != self.shape.width
         return bool(numeric) and (2 * valued < len(numeric) if is_uneven else not valued)
 
-    def opens_footer(self, row: Row, above: Row) -> bool:
+    def may_be_summary(self, cells: Cells) -> bool:
+        """Whether a row is a statistic, or a setting such as 'Threshold, 0.2', if others are."""
+        first, *others = filled(cells)
+        text = text_of(cells[first])
+        is_name = is_word(cells[first]) and not any(map(str.isdigit, text))
+        is_setting = self.columns > 2 and others == [first + 1] and is_name
+        is_statistic = _SUMMARY.fullmatch(text) or _STATISTIC.fullmatch(text)
+        return bool(is_setting or is_statistic) and not self.shape.recurs(cells, first)
+
+    def opens_summary(self, row: Row, above: Row) -> bool:
+        cells, gap = row[1], row[0] - above[0] - 1
+        first, *others = filled(cells)
+        is_set_apart = gap > _WIDE_GAP or (gap > 0 and not self.has_groups)
+        if is_value(cells[first]):
+            # A lone number, such as a column's mean. In a narrow table it may well be a row.
+            return not others and is_set_apart and (self.columns > 2 or gap > _WIDE_GAP)
+        if not self.may_be_summary(cells):
+            return False
+        text = text_of(cells[first])
+        says_so = bool(_SUMMARY.fullmatch(text)) or text.endswith(":")
+        return says_so or is_set_apart or first in self.shape.numeric
+
+    def opens_footnote(self, row: Row, above: Row) -> bool:
         (number, cells), shape = row, self.shape
         first, *others = filled(cells)
         text = text_of(cells[first])
         if _RULE.fullmatch(text) and not others:
             return self.columns > 1
-        if is_value(cells[first]) or is_gap(text):
+        if is_value(cells[first]) or is_gap(text) or _SUMMARY.fullmatch(text):
             return False
-        among_numbers = first in shape.numeric
-        if _SUMMARY.fullmatch(text):
-            # 'SD' or 'Median' may be a true label in a column of labels.
-            is_summary = among_numbers or "total" in text
-            return is_summary and not self.keep_totals and not shape.recurs(cells, first)
         if others and (text.startswith("# ") or not self.is_prose(cells)):
             return text.startswith("# ")
         if len(cells) == shape.width and shape.recurs(cells, first):
@@ -94,6 +133,7 @@ class _Judge:
             words = [str(cells[j]) for j in (first, *others) if is_word(cells[j])]
             is_sentence = len(words) > len(others) and len(" ".join(words).split()) > 3
             return is_sentence and bool(_REMARK.match(text) or len(cells) != shape.width)
-        out_of_place = among_numbers or first not in shape.used or len(cells) < shape.width - 1
-        set_apart = number > above[0] + 1 or (out_of_place and " " in text)
+        is_misplaced = first in shape.numeric or first not in shape.used
+        is_misplaced |= len(cells) < shape.width - 1
+        set_apart = number > above[0] + 1 or (is_misplaced and " " in text)
         return bool(_REMARK.match(text)) or (self.columns > 1 and set_apart)

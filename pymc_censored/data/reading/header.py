@@ -9,12 +9,14 @@ from pymc_censored.base.errors import DataError, listing, name_rows, warn
 from pymc_censored.data.formula.numerals import is_gap
 from pymc_censored.data.reading.raw_cells import (
     HEAD_ROWS,
+    Cell,
     Cells,
     Row,
     cell_at,
     filled,
     has_values,
     is_comment,
+    is_number,
     is_value,
     is_word,
     numeric_columns,
@@ -27,6 +29,10 @@ _UNIT = re.compile(
     r"[(\[].*[)\]]|.*[/%°µμ].*|[kcdmnpu]?(?:[gmls]|mol)[23²³]?|h|hr|d|y|yr|pp[mbt]|ntu|su|iu|cfu"
     r"|deg ?[cf]|mmhg|ft|cfs|(?:second|min|minute|hour|day|week|month|year|count|unit)s?"
 )
+# Where a column has no unit; and the line under the names in Markdown or a database's output.
+_NO_UNIT = re.compile(r"[(\[] ?-? ?[)\]]|:?[-=]+:?|units?:?")
+# In a row of data these would stand for a value below the limit.
+_NAME_OF_LIMIT = re.compile(r"[lu]?lo[dq]|mdl|dl|rl")
 # A width and a type, as in '12n'; or a type's name.
 _FORMAT = re.compile(r"\d*[sdn]|string|text|char|number|numeric|integer|int|float|double|date")
 
@@ -42,6 +48,7 @@ class Shape:
 
     @classmethod
     def of(cls, head: list[Row]) -> "Shape":
+        head = _without_settings(head)
         rows = [cells for _, cells in head if not is_comment(cells)] or [row[1] for row in head]
         rows = _without_prose(rows)
         sample = rows[max(len(rows) // 2, len(rows) - _SAMPLED_ROWS) :]
@@ -52,6 +59,22 @@ class Shape:
     def recurs(self, cells: Cells, column: int) -> bool:
         """Whether other rows have this cell, as they would a label but not a name."""
         return any(cell_at(row, column) == cells[column] for row in self.sample if row != cells)
+
+
+def _without_settings(head: list[Row]) -> list[Row]:
+    """Without the names and values, such as 'Threshold, 0.2', that end a wider table."""
+    end = len(head)
+    while end and _is_short_text(head[end - 1][1]):
+        end -= 1
+    is_below_table = end > 2 and all(has_values(cells) for _, cells in head[end - 2 : end])
+    has_gap = 0 < end < len(head) and head[end][0] > head[end - 1][0] + 1
+    is_wide = end > 0 and len(filled(head[end - 1][1])) > 2
+    return head[:end] if is_below_table and is_wide and has_gap else head
+
+
+def _is_short_text(cells: Cells) -> bool:
+    present = filled(cells)
+    return len(present) < 3 and is_word(cells[present[0]])
 
 
 def _without_prose(rows: list[Cells]) -> list[Cells]:
@@ -84,7 +107,7 @@ def read_head(rows: Iterator[Row]) -> list[Row]:
 
 def find_header(head: list[Row], shape: Shape) -> int:
     """The place of the fullest row that has names where the rows below it have numbers."""
-    comments = next((k for k, (_, cells) in enumerate(head) if not is_comment(cells)), 0)
+    comments = _end_of_comments(head, shape)
     place = _best_row(head, comments, shape)
     if comments and len(filled(head[comments - 1][1])) >= len(shape.used):
         # The last comment may be the names, as in '#id,time', unless clearer ones follow it.
@@ -100,13 +123,33 @@ def find_header(head: list[Row], shape: Shape) -> int:
             f"{listing(repr(cells[j]) for j in filled(cells))}. Add a row of names above the "
             f"values, or pass header_row={number} if these are the names."
         )
-    if doubtful := [number for number, cells in head[comments:place] if _is_data(cells, shape)]:
+    above = [row for row in head[:place] if not is_comment(row[1])]
+    doubtful = [number for number, cells in above if _is_data(cells, shape)]
+    # Rows of another shape are not this table's, but may be the ones that the user wants.
+    others = [number for number, cells in above if _is_mostly_numbers(cells)]
+    if doubtful := sorted({*doubtful, *others}) if len(others) > 1 else doubtful:
         warn(
             f"Took the column names from row {head[place][0]} of the file, and left out "
             f"{name_rows(doubtful)} above it, which may be data. Pass header_row=... to say which "
             "row has the names."
         )
     return place
+
+
+def _end_of_comments(head: list[Row], shape: Shape) -> int:
+    """The place below the comments at the top, which may have titles above or among them."""
+    end = 0
+    for place, (_, cells) in enumerate(head):
+        if is_comment(cells):
+            end = place + 1
+        elif len(shape.used) == 1 or len(filled(cells)) > max(1, len(shape.used) - 2):
+            return end
+    return end if end < len(head) else 0
+
+
+def _is_mostly_numbers(cells: Cells) -> bool:
+    numbers = sum(map(is_number, cells))
+    return numbers > 1 and 2 * numbers > len(filled(cells))
 
 
 def _is_data(cells: Cells, shape: Shape) -> bool:
@@ -119,7 +162,7 @@ def _best_row(head: list[Row], start: int, shape: Shape) -> int | None:
     best, best_score = None, 0
     for place, (number, cells) in enumerate(head[start:], start):
         present = filled(cells)
-        values = [j for j in present if j in numeric and is_value(cells[j])]
+        values = [j for j in present if j in numeric and _cannot_be_name(cells[j])]
         if values and len(values) == len(numeric) and len(present) == len(used):
             break
         names = {j for j in present if not is_gap(text_of(cells[j]))}
@@ -151,6 +194,10 @@ def _best_row(head: list[Row], start: int, shape: Shape) -> int | None:
     return best if is_clear else None
 
 
+def _cannot_be_name(cell: Cell) -> bool:
+    return is_value(cell) and not _NAME_OF_LIMIT.fullmatch(text_of(cell))
+
+
 def _is_sentence(cells: Cells) -> bool:
     return len(" ".join(map(str, cells)).split()) > 2.5 * len(cells)
 
@@ -168,9 +215,11 @@ def below_descriptions(rows: list[Row], shape: Shape, notes: list[str]) -> list[
     """From the header on, the rows below it and below any units, formats or longer names."""
     (_, header), *body = rows
     start = 0
-    while start < min(3, len(body) - 1) and (kind := _description(body[start][1], shape)):
+    while start < min(3, len(body) - 1):
         number, cells = body[start]
-        if cells == header:
+        # A name that is merged over both rows says nothing of the second.
+        rest = ["" if cell == cell_at(header, j) else cell for j, cell in enumerate(cells)]
+        if cells == header or not (kind := _description(rest, shape)):
             break
         shown = listing((repr(cells[j]) for j in filled(cells)), most=4)
         message = f"Left out row {number} of the file, a row of {kind} ({shown})."
@@ -182,6 +231,9 @@ def below_descriptions(rows: list[Row], shape: Shape, notes: list[str]) -> list[
 
 
 def _description(cells: Cells, shape: Shape) -> str | None:
+    marks = {text_of(cell) for cell in cells} - {"", "."}
+    if marks and len(shape.used) > 1 and all(map(_NO_UNIT.fullmatch, marks)):
+        return "units or rules, with nothing in it"
     present = [j for j in filled(cells) if not is_gap(text_of(cells[j]))]
     words = [text_of(cells[j]) for j in present if j in shape.numeric]
     if not words or not all(is_word(cells[j]) for j in present):

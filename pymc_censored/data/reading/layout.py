@@ -1,8 +1,9 @@
 """Finds the table among a sheet's rows: below any title, above any footnote, without gaps."""
 
 import itertools
+import re
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pyarrow
 
 from pymc_censored.base import limits
 from pymc_censored.base.errors import DataError, count, name_rows, warn
+from pymc_censored.data.reading.choice import chosen_rows
 from pymc_censored.data.reading.columns import clean_text
 from pymc_censored.data.reading.footer import without_footer
 from pymc_censored.data.reading.header import Shape, below_descriptions, find_header, read_head
@@ -18,13 +20,16 @@ from pymc_censored.data.reading.raw_cells import Cell, Cells, Row, check_size, f
 from pymc_censored.data.reading.totals import without_totals
 
 _CHUNK_ROWS = 500
+#: Round a table that was copied from Markdown, or from the output of a database.
+_BORDER = re.compile(r"(?:```+|~~~+) ?\w*|\+?(?:[-=]{2,}\+)+[-=]*")
 
 
 def assemble(
-    rows: Iterable[Row], options: Options, notes: list[str], *, is_text: bool
+    rows: Callable[[], Iterable[Row]], options: Options, notes: list[str], *, is_text: bool
 ) -> pd.DataFrame:
-    """The table's cells, still untyped, under their column names."""
-    occupied, header_row = _occupied(rows), options.header_row
+    """The table's cells, still untyped, under their column names. `rows` can be called twice."""
+    occupied = chosen_rows(lambda: _occupied(rows()), options, notes)
+    header_row = options.header_row
     if header_row is not None:
         occupied = itertools.dropwhile(lambda row: row[0] < header_row, occupied)
     head = read_head(occupied)
@@ -78,7 +83,10 @@ def _as_name(cell: Cell) -> str:
 def _occupied(rows: Iterable[Row]) -> Iterator[Row]:
     for row in rows:
         cells = row[1]
-        if cells and (str(cells[0]).strip() or filled(cells)):
+        first = str(cells[0]).strip() if cells else ""
+        if first[:1] in "`~+-" and _BORDER.fullmatch(first) and not filled(cells[1:]):
+            continue
+        if first or filled(cells):
             if len(cells) > limits.TABLE_COLUMNS:
                 check_size(1, len(cells))
             yield row
@@ -100,7 +108,7 @@ def _without_repeats(
 ) -> Iterator[Row]:
     """Without comment lines, and without the title and header of each further page."""
     starts = {cells[0] for cells in titles if is_word(cells[0])}
-    is_wide, skipped, retitled = len(filled(headers[0])) > 1, [], []
+    is_wide, skipped = len(filled(headers[0])) > 1, []
     # Rows that start like a title wait here, until the next row shows whether they are one.
     waiting: list[Row] = []
     empty, previous = 0, None
@@ -108,7 +116,6 @@ def _without_repeats(
         number, cells = row
         empty, previous = empty + (number - previous - 1 if previous else 0), number
         if cells in headers:
-            retitled += [at for at, title in waiting if title not in titles]
             skipped += [*(at for at, _ in waiting), number]
             waiting.clear()
         elif is_wide and _is_comment_line(cells):
@@ -126,11 +133,6 @@ def _without_repeats(
     if skipped:
         where = name_rows(sorted(skipped))
         notes.append(f"Skipped comments or repeated headers in {where} of the file.")
-    if retitled:
-        warn(
-            f"The file has further tables with the same columns, under other titles (in "
-            f"{name_rows(retitled)}). They were read as one; split the file if they are not."
-        )
 
 
 def _is_comment_line(cells: Cells) -> bool:

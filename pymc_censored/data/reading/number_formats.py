@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from pymc_censored.data.formula.numerals import is_gap, tidy
 from pymc_censored.data.formula.values import split_cell, split_qualified
-from pymc_censored.data.formula.words import says_censored
+from pymc_censored.data.formula.words import remark_of, says_censored
 
 _TOKEN = re.compile(
     r"""
@@ -23,6 +23,14 @@ _TESTS |= {"=": operator.eq, "<>": operator.ne}
 _NUMBER = "\0"
 _SHOWN_NUMBER = re.compile(r"[0-9](?:[0-9.,'\s]*[0-9])?(?:e[-+]?[0-9]+)?|[.,][0-9]+", re.IGNORECASE)
 _SIGN_FIRST = re.compile(r"(?:nd ?)?(<=|>=|=<|=>|<|>)")
+_COMPARES = re.compile(
+    r"below|above|under|over|up to|at (?:least|most)|(?:more|less|greater) than"
+    r"|(?:or|and) (?:more|less|over|under|above|below)"
+)
+#: What a format of dates or times holds beside its fields: quoted text, a colour, a locale.
+_DECORATION = re.compile(r'"[^"]*"|\\.|\[(?![hms]+\])[^\]]*\]|am/pm|a/p')
+#: In days. A clock's format on a larger number shows the time of a whole date.
+_LONGEST_DURATION = 366
 
 
 @dataclass(frozen=True)
@@ -76,6 +84,15 @@ def could_show_limit(code: str) -> bool:
     return any(isinstance(as_shown(value, code), str) for value in (1.0, -1.0, 0.0, 1e-9))
 
 
+def is_duration(days: float, code: str) -> bool:
+    """Of a format of dates or times: '[h]:mm' shows 30 hours, and 'h:mm' wraps them to 6:00."""
+    fields = _DECORATION.sub("", code.lower())
+    if "[" in fields:
+        return True
+    is_clock = not re.search("[dy]", fields) and bool(re.search("[hs]", fields))
+    return is_clock and (days < 0 or 1 <= days < _LONGEST_DURATION)
+
+
 @lru_cache(maxsize=512)
 def _sections(code: str) -> tuple[_Section, ...]:
     sections, text, test = [], "", None
@@ -124,12 +141,30 @@ def _shows_censoring(before: str, after: str) -> bool:
 
 
 def _around(value: float, before: str, after: str, hides_sign: bool) -> str | float:
+    written = before, after
     before, after = tidy(before), tidy(after)
-    has_minus = "-" in before or ("(" in before and ")" in after)
+    has_minus = "-" in before or (before.endswith("(") and not any(map(str.isalpha, before)))
+    has_minus |= before.startswith("(") and ")" in after
+    shown = abs(value) if hides_sign and not has_minus else value
     # Scientific notation leaves no doubt about the decimal mark.
-    number = f"{abs(value) if hides_sign and not has_minus else value:.16e}"
+    number = f"{shown:.16e}"
     if sign := _SIGN_FIRST.match(before.lstrip("(- ")):
         return sign[1] + number
     if after == "+" and not before:
         return f">={number}"
-    return f"{before} {number} {after}".strip() if split_qualified(f"{before}1{after}") else value
+    if split_qualified(f"{before}1{after}"):
+        return f"{before} {number} {after}".strip()
+    # After a number, 'dL' is a unit and no detection limit.
+    if not (_speaks_of_limit(before) or (after != "dl" and _speaks_of_limit(after))):
+        return value
+    if split_cell(f"{before}1{after}"):
+        return f"{before}{number}{after}"
+    # As when it is typed, the fit will ask what such a cell means.
+    return f"{written[0]}{shown:.15g}{written[1]}".strip()
+
+
+def _speaks_of_limit(text: str) -> bool:
+    words = text.strip(" ()[],:=@*")
+    if "<" in words or ">" in words or _COMPARES.fullmatch(words):
+        return True
+    return says_censored(words) or remark_of(words) in ("below", "above")

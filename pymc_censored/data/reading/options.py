@@ -14,6 +14,7 @@ class Options:
     separator: str | None
     decimal: str | None
     sheet: str | int | None
+    table: str | int | None
     header_row: int | None
     missing_values: Sequence[str | float] | None
     merge_case: bool | None

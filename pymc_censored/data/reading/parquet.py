@@ -1,9 +1,11 @@
 """Parquet files, through PyArrow."""
 
+import numpy as np
 import pandas as pd
 import pyarrow
 
 from pymc_censored.base.errors import DataError
+from pymc_censored.base.ties import as_decimals
 from pymc_censored.data.reading.columns import clean_text, tidy_text_columns
 from pymc_censored.data.reading.options import Options
 from pymc_censored.data.reading.raw_cells import check_size
@@ -24,4 +26,8 @@ def read_parquet(content: bytes, name: str, options: Options, notes: list[str]) 
     named = [key for key in frame.index.names if key is not None and key not in frame.columns]
     frame = (frame.reset_index(named) if named else frame).reset_index(drop=True)
     frame = frame.rename(columns=lambda column: clean_text(str(column)))
+    for place, dtype in enumerate(frame.dtypes):
+        if dtype.kind == "f" and dtype.itemsize < np.dtype(float).itemsize:
+            narrow = frame.iloc[:, place].to_numpy(f"f{dtype.itemsize}", na_value=np.nan)
+            frame.isetitem(place, as_decimals(narrow))
     return tidy_text_columns(frame, options, notes)

@@ -1,6 +1,7 @@
 """A sheet's rows before the table is found among them, and what their cells look like."""
 
 import datetime
+import re
 from collections.abc import Iterable, Sequence
 
 from pymc_censored.base import limits
@@ -18,6 +19,8 @@ type Row = tuple[int, Cells]
 
 #: Enough rows to judge a table's columns by.
 HEAD_ROWS = 200
+_PLAIN_NUMBER = re.compile(r"[<>-]?[0-9]+(?:[.,][0-9]+)?")
+_DIGIT = re.compile(r"\d")
 
 
 def rows_to_hold(width: int) -> int:
@@ -38,8 +41,15 @@ def is_value(cell: Cell) -> bool:
     """Whether a cell holds a measurement, as opposed to a name or nothing."""
     if not isinstance(cell, str):
         return True
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return True
     text = tidy(cell)
     return bool(split_cell(text) or says_censored(text) or split_qualified(text))
+
+
+def is_number(cell: Cell) -> bool:
+    """Whether a cell holds a measurement that could not be a column's name, as 'LOD' could."""
+    return not isinstance(cell, str) or (bool(_DIGIT.search(cell)) and is_value(cell))
 
 
 def is_word(cell: Cell) -> bool:

@@ -4,17 +4,22 @@ import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from pymc_censored.base.errors import DataError, listing, warn
+from pymc_censored.base.ties import as_decimals
 from pymc_censored.data.formula.frames import as_frame, label, replace_cells, rows_at
 from pymc_censored.data.formula.numerals import tidy
 from pymc_censored.data.formula.words import says_censored
 from pymc_censored.data.reading.columns import clean_text, tidy_text_columns
 from pymc_censored.data.reading.options import Options
 from pymc_censored.data.reading.raw_cells import check_size
+from pymc_censored.data.reading.stored_numbers import as_time, untruncated
 
 type _Code = float | str
+
+_DOUBLE_BYTES = 8
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,7 @@ class Statistical:
         try:
             about = read(io.BytesIO(content), metadataonly=True, **given)[1]
             check_size(about.number_rows or 0, about.number_columns)
-            frame, about = read(io.BytesIO(content), **given)
+            frame, about = read(io.BytesIO(content), disable_datetime_conversion=True, **given)
         except DataError:
             raise
         except (
@@ -55,6 +60,12 @@ class Statistical:
         if self.function == "read_xport":
             _check_transport(content, name)
         for column in frame.columns:
+            if about.readstat_variable_types[column] == "float":
+                frame[column] = _from_float32(frame[column])
+            elif self.program == "SAS" and frame[column].dtype.kind == "f":
+                frame[column] = self._from_short(
+                    frame[column], about.variable_storage_width[column]
+                )
             labels = about.variable_value_labels.get(column, {})
             gaps = _coded_missing(
                 frame[column],
@@ -62,8 +73,23 @@ class Statistical:
                 about.missing_user_values.get(column, ()),
             )
             frame[column] = _labelled(frame[column], labels, gaps, options, notes)
-        frame = as_frame(frame).rename(columns=clean_text)
-        return tidy_text_columns(frame, options, notes)
+        frame = tidy_text_columns(as_frame(frame), options, notes)
+        for column, code in about.original_variable_types.items():
+            frame[column] = as_time(frame[column], self.program, code or "", notes)
+        return frame.rename(columns=clean_text)
+
+    def _from_short(self, column: pd.Series, size: int) -> pd.Series:
+        if not 0 < size < _DOUBLE_BYTES:
+            return column
+        is_transport = self.function == "read_xport"
+        return pd.Series(untruncated(column.to_numpy(), size, is_transport=is_transport))
+
+
+def _from_float32(column: pd.Series) -> pd.Series:
+    """The decimals that Stata's floats stand for. Letters for missing values stay."""
+    numbers = pd.to_numeric(column, errors="coerce")
+    decimals = pd.Series(as_decimals(numbers.to_numpy(np.float32)), column.index)
+    return decimals if column.dtype.kind == "f" else column.mask(numbers.notna(), decimals)
 
 
 def _check_transport(content: bytes, name: str) -> None:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from pymc_censored.base import limits
 from pymc_censored.base.errors import DataError, suggest
+from pymc_censored.data.reading.delimited import read_delimited
 from pymc_censored.data.reading.formats import reader_for
 from pymc_censored.data.reading.options import Options
 from pymc_censored.data.reading.workbook import Workbook
@@ -23,6 +24,7 @@ def read_table(
     separator: str | None = None,
     decimal: Literal[".", ","] | None = None,
     sheet: str | int | None = None,
+    table: str | int | None = None,
     header_row: int | None = None,
     missing_values: Sequence[str | float] | None = None,
     merge_case: bool | None = None,
@@ -46,6 +48,9 @@ def read_table(
         The decimal mark; the other mark then separates thousands.
     sheet : str or int, optional
         A workbook's sheet, by name or by number from 1.
+    table : str or int, optional
+        One of several tables in a text file or a sheet, by its title or by number from 1.
+        ``"all"`` reads them as one.
     header_row : int, optional
         The row with the column names, numbered from 1 as in a spreadsheet.
     missing_values : list, optional
@@ -75,6 +80,7 @@ def read_table(
         separator=separator,
         decimal=decimal,
         sheet=sheet,
+        table=table,
         header_row=header_row,
         missing_values=missing_values,
         merge_case=merge_case,
@@ -87,6 +93,8 @@ def read_table(
     read = reader_for(content, file.name)
     if sheet is not None and not isinstance(read, Workbook):
         raise DataError(f"{file.name!r} is not a workbook, so it has no sheets. Remove sheet.")
+    if table is not None and not (isinstance(read, Workbook) or read is read_delimited):
+        raise DataError(f"{file.name!r} is in a format that holds one table. Remove table.")
     frame = read(content, file.name, options, notes)
     if not len(frame):
         raise DataError(f"{file.name!r} has column names but no rows.")

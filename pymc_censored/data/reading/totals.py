@@ -11,9 +11,15 @@ from pymc_censored.base.types import Floats, Integers, Mask
 _TOTAL = r"(?:grand |sub-? ?)?(?:totals?|totale|totaal|summe|gesamt|insgesamt):?"
 _WITH_NAME = r"(?:sub)?total\b.+|.+ (?:sub)?total"
 _ALL = r"all(?: [a-z]+)?|both(?: sexes)?|overall"
-_FIRST_LETTERS = "tota|summe|gesamt|all|both"
+_MEAN = r"(?:mean|average|mittelwert):?|.+ (?:mean|average)"
+_LIMIT = r"(?:l?lo[dqr]|mdl|(?:detection|reporting|quantification) limits?|limit of [a-z]+):?"
+_FIRST_LETTERS = "tota|summe|gesamt|all|both|mean|average|mittelw|^ *l?lo[dqr]|mdl|limit"
 # Totals of rounded numbers need not add up to the last digit.
 _ROUNDING = 1e-3
+# Means are often given to three digits.
+_ROUNDING_OF_MEANS = 5e-3
+# Room for a row of detection limits and one of quantification limits.
+_EDGE_ROWS = 2
 
 
 def without_totals(
@@ -38,22 +44,27 @@ def without_totals(
         # A fraction's 'Total' comes as often as its other labels do.
         doubtful |= plain & (4 * plain.sum() < len(plain))
         doubtful |= whole & table.add_up(whole, totals)
+        means, limits = (text.str.fullmatch(x).to_numpy(bool) for x in (_MEAN, _LIMIT))
+        totals |= means & table.add_up(means, totals, as_mean=True)
+        # Among the names of samples, a row of each column's limit comes first or last.
+        if column == 0 and column not in numeric and not limits[_EDGE_ROWS:-_EDGE_ROWS].any():
+            doubtful |= limits & (2 * limits.sum() < len(limits))
     last = np.arange(len(cells)) == len(cells) - 1
     if len(cells) > 3 and table.lack_labels(last) and table.add_up(last, totals):
         totals |= last
     totals |= doubtful & (keep is False)
     if (doubtful := doubtful & ~totals).any():
         warn(
-            f"The file may have totals of other rows in {name_rows(numbers[doubtful])}; they were "
-            "kept as data. Pass keep_totals=False to leave them out, or keep_totals=True to "
-            "confirm."
+            f"The file may have totals or limits of other rows in {name_rows(numbers[doubtful])}; "
+            "they were kept as data. Pass keep_totals=False to leave them out, or "
+            "keep_totals=True to confirm."
         )
     if totals.all() or not totals.any():
         return cells
     if keep is None:
         warn(
-            f"Left out {name_rows(numbers[totals])} of the file, with totals of other rows. Pass "
-            "keep_totals=True to keep them as data, or keep_totals=False to confirm."
+            f"Left out {name_rows(numbers[totals])} of the file, with totals or means of other "
+            "rows. Pass keep_totals=True to keep them as data, or keep_totals=False to confirm."
         )
     return cells[~totals].reset_index(drop=True)
 
@@ -74,7 +85,7 @@ class _Table:
                     return True
         return False
 
-    def add_up(self, rows: Mask, totals: Mask) -> bool:
+    def add_up(self, rows: Mask, totals: Mask, *, as_mean: bool = False) -> bool:
         """Whether most of the rows are sums, in some column, of their neighbours or of all."""
         if not rows.any():
             return False
@@ -85,9 +96,10 @@ class _Table:
             summed = np.append(0, np.cumsum(np.where(parts, np.nan_to_num(values), 0)))
             found = np.zeros(len(places), bool)
             for start, end in ((starts, places), (places, ends), (0, len(rows))):
-                gap = abs(summed[end] - summed[start] - values[places])
-                several = counted[end] - counted[start] > 1
-                found |= several & (gap < _ROUNDING * abs(values[places]))
+                size = counted[end] - counted[start]
+                stated = values[places] * (size if as_mean else 1)
+                allowed = (_ROUNDING_OF_MEANS if as_mean else _ROUNDING) * abs(stated)
+                found |= (size > 1) & (abs(summed[end] - summed[start] - stated) < allowed)
             if found.mean() >= 0.8:
                 return True
         return False

@@ -4,7 +4,7 @@ import io
 import itertools
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import pandas as pd
@@ -15,17 +15,8 @@ from pymc_censored.data.formula.frames import fold
 from pymc_censored.data.reading.columns import type_columns
 from pymc_censored.data.reading.layout import assemble
 from pymc_censored.data.reading.options import Options
-from pymc_censored.data.reading.raw_cells import HEAD_ROWS, Cell, Row, has_values
-
-_SHEET_ROWS = 1_048_576
-
-
-@dataclass(frozen=True)
-class Sheet:
-    title: str
-    is_visible: bool
-    #: Gives each row's number and cells afresh.
-    rows: Callable[[], Iterable[tuple[int, list[Cell]]]]
+from pymc_censored.data.reading.raw_cells import HEAD_ROWS, has_values
+from pymc_censored.data.reading.sheets import Layout, Sheet, filled_lines, rows_of
 
 
 @dataclass(frozen=True)
@@ -47,7 +38,9 @@ class Workbook:
                 warnings.filterwarnings("ignore", module="openpyxl")
                 sheets = self.sheets(content)
                 chosen = _choose(sheets, name, options.sheet)
-                rows = list(_rows(chosen))
+                if len(sheets) > 1:
+                    notes.append(f"Read the sheet {chosen.title!r}.")
+                rows = rows_of(chosen, notes)
         except (DataError, ImportError, MemoryError, Warning):
             raise
         except Exception as error:
@@ -55,16 +48,8 @@ class Workbook:
             raise DataError(
                 f"{name!r} is {self.fault} ({error}). Save it again, as xlsx or CSV."
             ) from None
-        if len(sheets) > 1:
-            notes.append(f"Read the sheet {chosen.title!r}.")
-        return type_columns(assemble(rows, options, notes, is_text=False), options, None, notes)
-
-
-def too_large(title: str) -> DataError:
-    return DataError(
-        f"The sheet {title!r} has more than {limits.WORKBOOK_CELLS:,} cells or {_SHEET_ROWS:,} "
-        "rows, the limit. Save it as CSV."
-    )
+        cells = assemble(lambda: rows, options, notes, is_text=False)
+        return type_columns(cells, options, None, notes)
 
 
 def _check_unpacked_size(content: bytes, name: str) -> None:
@@ -108,20 +93,10 @@ def _likeness_to_table(sheet: Sheet) -> int:
     """0 for an empty sheet, 1 for text alone, 2 for rows of values."""
     head: list[bool] = []
     try:
-        head.extend(has_values(cells) for _, cells in itertools.islice(_rows(sheet), HEAD_ROWS))
+        with warnings.catch_warnings(action="ignore"):
+            lines = itertools.islice(filled_lines(sheet, Layout()), HEAD_ROWS)
+            head.extend(has_values(list(line.values())) for _, line in lines)
     except DataError:
         # A formula with no result, say. That matters only if this sheet is the one to read.
         head.append(True)
     return 2 if sum(head) > 1 else int(bool(head))
-
-
-def _rows(sheet: Sheet) -> Iterator[Row]:
-    seen = 0
-    for number, cells in sheet.rows():
-        seen += len(cells)
-        if seen > limits.WORKBOOK_CELLS or number > _SHEET_ROWS:
-            raise too_large(sheet.title)
-        while cells and cells[-1] == "":
-            cells.pop()
-        if cells:
-            yield number, cells

@@ -2,12 +2,19 @@
 
 import datetime
 import io
+import re
 from collections.abc import Iterator
 from functools import partial
 
-from pymc_censored.data.reading.number_formats import as_shown, text_as_shown
+from pymc_censored.data.reading.number_formats import as_shown, is_duration, text_as_shown
 from pymc_censored.data.reading.raw_cells import Cell
-from pymc_censored.data.reading.workbook import Sheet
+from pymc_censored.data.reading.sheets import Layout, Merged, Sheet, not_calculated
+
+#: The record of the file's author as only xlwt writes it, with no length before the name. That
+#: library cannot calculate, and stores an empty text as the result of every formula.
+_WRITTEN_BY_XLWT = re.compile(rb"\x5c\x00\x70\x00[!-~]{2}")
+#: The record comes within the first few of the workbook.
+_AUTHOR_WITHIN = 4096
 
 
 def sheets(content: bytes) -> list[Sheet]:
@@ -27,7 +34,7 @@ def sheets(content: bytes) -> list[Sheet]:
                 return as_shown(int(cell.value) if is_whole else cell.value, code)
             case xlrd.XL_CELL_TEXT:
                 return text_as_shown(cell.value, code)
-            case xlrd.XL_CELL_DATE if "[h" in code.lower():
+            case xlrd.XL_CELL_DATE if is_duration(cell.value, code):
                 return datetime.timedelta(days=cell.value)
             case xlrd.XL_CELL_DATE:
                 moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
@@ -38,9 +45,21 @@ def sheets(content: bytes) -> list[Sheet]:
                 return xlrd.error_text_from_code[cell.value]
         return ""
 
-    def rows(sheet: xlrd.sheet.Sheet) -> Iterator[tuple[int, list[Cell]]]:
-        return ((k + 1, list(map(value, sheet.row(k)))) for k in range(sheet.nrows))
+    is_uncalculated = _WRITTEN_BY_XLWT.search(content[:_AUTHOR_WITHIN]) is not None
 
-    return [
-        Sheet(sheet.name, not sheet.visibility, partial(rows, sheet)) for sheet in book.sheets()
-    ]
+    def lines(sheet: xlrd.sheet.Sheet, layout: Layout) -> Iterator[tuple[int, dict[int, Cell]]]:
+        for k in range(sheet.nrows):
+            line = {}
+            for column, cell in enumerate(sheet.row(k)):
+                if cell.value != "":
+                    line[column] = value(cell)
+                elif is_uncalculated and cell.ctype == xlrd.XL_CELL_TEXT:
+                    raise not_calculated(k + 1, column)
+            yield k + 1, line
+        for top, bottom, left, right in sheet.merged_cells:
+            layout.merged.append(Merged(range(top + 1, bottom + 1), range(left, right)))
+        rows, columns = sorted(sheet.rowinfo_map.items()), sorted(sheet.colinfo_map.items())
+        layout.hidden_rows += [range(k + 1, k + 2) for k, row in rows if row.hidden]
+        layout.hidden_columns += [range(j, j + 1) for j, column in columns if column.hidden]
+
+    return [Sheet(x.name, not x.visibility, partial(lines, x)) for x in book.sheets()]

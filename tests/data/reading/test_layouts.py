@@ -1,12 +1,11 @@
 """The table is found by its shape, whatever is above, below or between its rows."""
 
-import warnings
-
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pymc_censored as pc
+from tests.data.remedies import FILES, option_in
 
 ROWS = [["site", "conc", "depth"], *([s, f"{k}.5", str(k * k)] for k, s in enumerate("ABABAB", 1))]
 EXPECTED = {"site": list("ABABAB"), "conc": [1.5, 2.5, 3.5, 4.5, 5.5, 6.5]}
@@ -20,27 +19,13 @@ ABOVE = [
     ["Retrieved by a person, from a place, with care"] * 300,
 ]
 UNDER = [[], [["", "mg/L", "m"]], [["5s", "12n", "8n"]], [["-", "(ug/l)", "[cm]"]]]
+UNDER += [[["-", "-", "-"]], [["()", "()", "[]"]], [["Units", "", ""]], [[":---", "---:", "---"]]]
 BELOW = [
     [],
     ["---", *["Some words"] * 300],
     ["", "Source: a survey, invented, of no place, at all", "1. A caveat"],
     ["Counts of under ten are hidden."] * 30,
 ]
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("layouts") / "table.txt"
-
-    def read(text, **options):
-        """The columns, and the warnings in one text."""
-        path.write_text(text)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            table = pc.read_table(path, **options)
-        return table.to_dict("list"), " ".join(str(warning.message) for warning in caught)
-
-    return read
 
 
 @settings(max_examples=60)
@@ -107,6 +92,7 @@ def test_rows_that_stay_in_one_column_warn(read):
         "area,sex,n\nA,F,1\nA,M,2\nSubtotal,,Suppressed\nB,F,4\nB,M,6\n",
         "area,sex,n\nTotal,Total,13\nA,F,1\nA,M,2\nB,F,4\nB,M,6\n",
         "area,sex,n\nA,F,1\nA,M,2\nB,F,4\nB,M,6\n,,13\n",
+        "area,sex,n\nA,F,1\nA,M,2\nA,Mean,1.5\nB,F,4\nB,M,6\nB,Mean,5\n",
     ],
 )
 def test_totals_are_left_out_with_a_warning(read, text):
@@ -126,6 +112,8 @@ def test_total_may_be_a_true_label(read):
     "text",
     [
         "area,rate\nA,1\nB,2\nTotal,1.7\nC,4\nD,6\n",
+        "area,rate\nLOD,0.5\nA,1\nB,2\nC,4\nD,6\n",
+        "area,rate\nA,1\nB,2\nC,4\nD,6\nDetection limit,0.5\n",
         "sex,rate\nF,1\nM,2\nBoth sexes,3\nF,4\nM,6\nBoth sexes,10\n",
     ],
 )
@@ -138,3 +126,67 @@ def test_totals_in_doubt_are_kept_with_a_warning(read, text):
 
 def test_qualifiers_follow_the_files_decimal_mark(read):
     assert read("y;x\n1,250 U;0,5\n2;1\n3,500 J;2\n")[0]["y"] == ["1.250 U", "2", "3.500 J"]
+
+
+@pytest.mark.parametrize("fence", ["```", "```csv", "~~~"])
+@pytest.mark.parametrize("line", ["{},{},{}", "| {} | {} | {} |"])
+def test_a_table_copied_from_markdown(read, fence, line):
+    rows = [ROWS[0], *[["---"] * 3] * ("|" in line), *ROWS[1:]]
+    text = "\n".join([fence, *(line.format(*row) for row in rows), fence[:3]])
+    assert read(text) == (EXPECTED, "")
+
+
+@pytest.mark.parametrize("title", ["Clinical data\n", "Study\t2024\n\nExported by a portal\n"])
+def test_titles_above_a_block_of_comments(read, title):
+    text = (FILES / "unknown_status.tsv").read_text()
+    table, warned = read(title + text)
+    assert (table["PATIENT_ID"], warned) == ([f"P{k}" for k in range(12)], "")
+
+
+def test_settings_below_an_instruments_table():
+    with pytest.warns(pc.CensoredWarning, match="Left out rows 11, 13"):
+        assert pc.read_table(FILES / "qpcr_footer.csv").Well.tolist() == list(range(1, 9))
+
+
+@pytest.mark.parametrize(
+    "below",
+    [
+        "\nThreshold,0.2\nBaseline,auto\nCycles,40",
+        "Threshold:,0.2,",
+        "\n,4.0,",
+        "Mean,4.0,15.2\nSD,1.9,13.4\nn,6,6",
+        "\nMin,1.5,1\nMax,6.5,36",
+    ],
+)
+def test_numbers_below_the_table_are_not_rows(read, below):
+    table, warned = read("\n".join([*map(",".join, ROWS), below]))
+    assert table == EXPECTED and "Left out row" in warned
+
+
+@pytest.mark.parametrize("last", ["SD,7,8", "N,7,8", "C,7,", "\nP7,7,", ",7,"])
+def test_a_last_row_that_may_be_data_stays(read, last):
+    table, warned = read("\n".join([*map(",".join, ROWS), last]))
+    assert (table["conc"][-1], warned) == (7, "")
+
+
+@pytest.mark.parametrize("last", ["Median,7,8", "\nBern,7,", "\n,7,"])
+def test_a_last_row_that_was_taken_for_a_summary_can_be_kept(read, last):
+    text = "\n".join([*map(",".join, ROWS), last])
+    table, warned = read(text, **option_in(read(text)[1], "keep_totals"))
+    assert (table["conc"][-1], warned) == (7, "")
+
+
+def test_columns_named_after_limits(read):
+    table, warned = read("site,conc,LOD,LOQ\nname,mg/L,mg/L,mg/L\nA,1,0.1,0.3\nB,2,0.1,0.3\n")
+    assert table["LOQ"] == [0.3, 0.3] and "row 2" in warned
+
+
+def test_a_table_copied_from_a_database(read):
+    rule = "+----+-----+\n"
+    text = f"{rule}| id | y   |\n{rule}| 1  | 2.5 |\n| 2  | 3.5 |\n{rule}"
+    assert read(text) == ({"id": [1, 2], "y": [2.5, 3.5]}, "")
+
+
+def test_mean_may_be_a_true_label(read):
+    table, warned = read("method,error\nmean,7\nknn,2\nforest,3\nmean,9\nknn,1\nforest,4\n")
+    assert (len(table["error"]), warned) == (6, "")
