@@ -4,14 +4,13 @@ from itertools import product
 
 import numpy as np
 
+from pymc_censored.base import limits
 from pymc_censored.base.cores import in_threads
 from pymc_censored.base.types import Draws, Floats, Integers
 from pymc_censored.likelihood.laws.base import KernelLaw
 from pymc_censored.model.spec import Spec
 from pymc_censored.model.terms.linear import Linear
 
-#: Below this many rows, the saving would not repay the wait for the compiler.
-_FEWEST_ROWS = 2000
 #: A task's draws and rows: long enough to hide the interpreter, short enough to share out.
 _DRAWS, _ROWS = 1024, 2048
 
@@ -20,7 +19,7 @@ def is_linear(spec: Spec) -> bool:
     design = spec.main.design
     return (
         isinstance(spec.law, KernelLaw)
-        and len(spec.rows.weights) > _FEWEST_ROWS
+        and len(spec.rows.weights) > limits.PLAIN_ROWS
         and bool(design.columns or design.has_intercept)
         and not (design.groups or design.calls or spec.history or spec.baseline)
         and len(spec.predictors) == 1

@@ -114,6 +114,8 @@ def smooth_hazard(rows: Rows, values: Floats, knots: Numeric, user: UserPriors) 
     if isinstance(knots, int | np.integer) and 1 <= knots <= MOST_KNOTS:
         # Hazards change fastest among the first events, and the last ones are far apart.
         shares = np.sin(np.pi / 2 * np.arange(1, knots + 1) / (knots + 1)) ** 2
+        # A half or a quarter must be exact, or its last digit would choose between two events.
+        shares = shares.round(12)
         inner = np.unique(np.quantile(times, shares, weights=weights, method="inverted_cdf"))
         inner = inner[(inner > times.min()) & (inner < last)]
     else:

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
+from pymc_censored.base import limits
 from pymc_censored.base.errors import DataError
 from pymc_censored.base.types import Draws, Floats, Numeric, RowIndex, Table
 from pymc_censored.data.formula import Design, Rows, read_rows
@@ -47,8 +48,6 @@ from pymc_censored.model.user_priors import UserPriors
 OUTCOME, ROW = "y", "row"
 #: Among a spec's `values`, what terms add to the logs of the baseline's coefficients.
 BEND = "bend"
-#: Up to this many, a fit in plain NumPy is over before a kernel would have compiled.
-_FEW_ROWS = 2000
 
 CURE = Parameter(
     "cure", prior=lambda _: Prior("Beta", alpha=1, beta=1), start=lambda _: 0.2, link="logit"
@@ -139,13 +138,13 @@ class Spec:
         if self.dependence:
             return self.dependence.one_by_one(draws, rows)
         (lower, upper), within = self._ends
-        limits = None if within is None else (within[0][rows], within[1][rows])
+        cut = None if within is None else (within[0][rows], within[1][rows])
         steady, history = partial(self.law_parameters, draws), self.history
         law = history.law if history else self.law
         parameters = history.parameters(steady, rows) if history else steady(rows)
         if self.selection:
             law, parameters = Selected(law), [*parameters, *self.selection.columns[:, rows]]
-        drawn = Drawn(law, lower[rows], upper[rows], limits, parameters, parameters[0].shape)
+        drawn = Drawn(law, lower[rows], upper[rows], cut, parameters, parameters[0].shape)
         return blended(drawn, self.hidden, draws, rows) if self.hidden else drawn
 
     @property
@@ -252,7 +251,7 @@ def read(
     rows = check_areas(replace(rows, notes=(*rows.notes, *notes)), request.borders)
     rows = check_spellings(rows)
     # Integrating group effects out takes about 15 likelihoods a row.
-    if len(rows.weights) * (15 if rows.designs[""].groups else 1) <= _FEW_ROWS:
+    if len(rows.weights) * (15 if rows.designs[""].groups else 1) <= limits.PLAIN_ROWS:
         law = law.uncompiled()
     return rows, Cured(law) if has_cure(request) else law
 

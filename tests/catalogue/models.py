@@ -4,7 +4,7 @@ To enrol a feature, add a line to `MODELS`. `test_enrolment.py` fails until ther
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -17,6 +17,14 @@ class Model:
     #: The other arguments of `pc.fit`.
     options: dict = field(default_factory=dict)
     table: Callable[..., pd.DataFrame] = tables.study
+
+    @property
+    def has_rows_that_can_repeat(self):
+        """A time in a series, or a subject's episode, happens once."""
+        return "ar(" not in self.formula and "id" not in self.options
+
+    def with_options(self, **options):
+        return replace(self, options=self.options | options)
 
 
 def model(formula, family="normal", *, table=tables.study, **options):

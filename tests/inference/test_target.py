@@ -85,6 +85,11 @@ CASES = {
     "a smooth hazard, cured": case("tv(arm) + (1 | g)", "spline_ph", cure=True, knots=[0.4]),
     "a smooth error by level": case("x + strata(arm)", "spline_aft", truncate=("entry", 0.95)),
     "bent steps": case("0 + strata(arm) + tv(z)", "piecewise_ph", knots=2, weights="copies"),
+    "a shape for each level, and a product": case(
+        "arm * x", "weibull_ph", formulas={"shape": "~ 0 + arm"}
+    ),
+    "nested in levels": case("0 + C(arm) / x + strata(arm)", "gompertz"),
+    "centred slopes": case("x + I(x**2) + (x + I(x**2) | g)"),
     "parameters by level": case("x + strata(arm)", "weibull_ph"),
     "own cut-points": case("arm", "ordinal", "grade ~ ", priors={"cutpoint": "StudentT(3, 0, 2)"}),
     "unusual priors": case("x * z + arm", priors=UNUSUAL),

@@ -58,6 +58,8 @@ class Ridge:
     line: Callable[[Numeric], tuple[Numeric, Numeric]]
     #: What is printed after the prior.
     note: str
+    #: If a formula for the parameter can tie the model to the unit of time: the family to use.
+    unitless_twin: str | None = None
 
     def at(self, centre: Numeric, value: Numeric) -> Numeric:
         start, slope = self.line(centre)

@@ -20,5 +20,5 @@ FAMILY = Family(
     ratios={"log": "hazard ratio"},
     is_time=True,
     decreasing=True,
-    ridge=Ridge("shape", lambda centre: (0.0, centre), "with mu times shape"),
+    ridge=Ridge("shape", lambda centre: (0.0, centre), "with mu times shape", "weibull"),
 )
