@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from pymc_censored.answers.cases import weights_of
+from pymc_censored.answers.cases import variables_of, weights_of
 from pymc_censored.answers.extrapolation import warn_of_covariates
 from pymc_censored.base.errors import DataError, count, warn
 from pymc_censored.base.types import Table
@@ -26,9 +26,11 @@ def rows_to_answer(
     if setting and not _informs_hidden(lead, frame, setting[0]):
         frame = with_value(frame, *setting)
     for spec in specs:
-        frame = _complete(spec, frame) if spec.request.missing == "drop" else frame
+        frame = complete_rows(spec, frame)
     if pooled and len(frame):
         weights_of(lead, frame, pooled=True)  # It refuses weights that are none.
+    elif lead.request.weights and not _is_fitted(lead, frame):
+        frame = _unweighted(specs, frame)
     # The values of a contrast are checked together, where they are compared.
     warn_of_covariates(specs, with_value(frame, setting[0], np.nan) if setting else frame)
     return frame
@@ -57,7 +59,7 @@ def _as_fitted(spec: Spec, frame: pd.DataFrame) -> pd.DataFrame:
         kept = read(spec.request, frame.reset_index(drop=True), spec.rows.edition)[0].data
     except DataError:
         return frame
-    if not np.array_equal(*(_fingerprints(table[used]) for table in (kept, fitted))):
+    if not _is_fitted(spec, kept):
         return frame
     is_kept = np.isin(np.arange(len(frame)), kept.index)
     warn(
@@ -68,13 +70,32 @@ def _as_fitted(spec: Spec, frame: pd.DataFrame) -> pd.DataFrame:
     return frame[is_kept]
 
 
+def _is_fitted(spec: Spec, frame: pd.DataFrame) -> bool:
+    fitted, used = spec.rows.data, list(spec.rows.used)
+    if len(frame) != len(fitted) or not set(used) <= set(frame.columns):
+        return False
+    return np.array_equal(_fingerprints(frame[used]), _fingerprints(fitted[used]))
+
+
+def _unweighted(specs: Sequence[Spec], frame: pd.DataFrame) -> pd.DataFrame:
+    """A new subject gets its line even with a weight of 0, which a fitted one does not."""
+    name = specs[0].request.weights
+    found = name and match_column(name, frame.columns)
+    read_too = (x for spec in specs for x in (*variables_of(spec), str(spec.request.trials)))
+    if not found or match_column(found, dict.fromkeys(read_too)):
+        return frame
+    return frame.drop(columns=found)
+
+
 def _fingerprints(table: pd.DataFrame) -> np.ndarray:
     """The same for the same rows in any order."""
     return np.sort(pd.util.hash_pandas_object(table, index=False).to_numpy())
 
 
-def _complete(spec: Spec, frame: pd.DataFrame) -> pd.DataFrame:
-    """Without the rows that lack a covariate, as the fit's ``missing="drop"`` asks."""
+def complete_rows(spec: Spec, frame: pd.DataFrame) -> pd.DataFrame:
+    """Without the rows that lack a covariate, if the fit has ``missing="drop"``."""
+    if spec.request.missing != "drop":
+        return frame
     needed = [name for design in spec.rows.designs.values() for name in design.needed]
     needed += [spec.request.trials] if isinstance(spec.request.trials, str) else []
     is_lacking = np.zeros(len(frame), bool)

@@ -110,7 +110,7 @@ class Contrast:
     def array(self, chains: int) -> xr.DataArray:
         names = ["difference", "ratio"] if self.has_ratio.any() else ["difference"]
         values = np.stack([self.measures[name] for name in names], axis=2)
-        axes = {"value": list(self.values[1:]), "contrast": names}
+        axes: dict[str, Sequence[Hashable]] = {"value": list(self.values[1:]), "contrast": names}
         return _labelled(self.question, values, chains, axes).assign_coords(
             reference=self.values[0]
         )
@@ -134,8 +134,8 @@ def predict(
     if is_pooled(average):
         question.refuse_given_by_row()
         keys, groups = split(frame, columns_to_pool(average, frame), cases.weights)
-        blocks = (question.answers(*cases.pooled(rows), rng) for rows in groups)
-        return Prediction(question, keys, blocks, np.arange(len(groups)))
+        pooled = (question.answers(*cases.pooled(rows), rng) for rows in groups)
+        return Prediction(question, keys, pooled, np.arange(len(groups)))
     listed, shown = cases.listed()
     keys = clear_of(frame[shown].iloc[listed], ["row"]).reset_index(drop=True)
     keys.insert(0, "row", frame.index.to_flat_index()[listed])

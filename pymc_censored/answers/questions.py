@@ -204,15 +204,15 @@ def _given_by_row(spec: Spec, given: Given, frame: pd.DataFrame) -> pd.Series | 
     if isinstance(given, str):
         is_level = is_ordinal(spec) and (given in spec.rows.levels or given not in frame)
         return None if is_level else frame[find_column(given, frame.columns)]
-    if np.ndim(given) == 0:
+    if np.asarray(given, object).ndim == 0:
         return None
-    cells = aligned(given, frame.index, "given=")
-    if np.shape(cells) != (len(frame),):
+    cells = np.asarray(aligned(given, frame.index, "given="))
+    if cells.shape != (len(frame),):
         raise DataError(
             f"given= must be one number, a column, or {len(frame):,} values, one a row. For "
             "several landmarks, ask once for each."
         )
-    return pd.Series(np.asarray(cells), frame.index, name="given")
+    return pd.Series(cells, frame.index, name="given")
 
 
 def _read(spec: Spec, cells: pd.Series) -> Floats:

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pymc_censored as pc
+from pymc_censored.api.sweeps.tasks import group_columns
 from pymc_censored.base.alignment import aligned
 from pymc_censored.data.formula.editions import SECOND
 from pymc_censored.data.formula.frames import label
@@ -176,3 +177,28 @@ def test_areas_match_across_types_unless_an_earlier_release_fitted_them():
     pairs = [("01", "2"), ("2", "3"), ("3", "4")]
     assert "has 4 areas" in on_map(AREAS, pairs).notes[-1]
     assert "has 5 areas" in on_map(AREAS, pairs, edition=SECOND).notes[-1]
+
+
+def test_a_series_is_forecast_from_its_own_past_under_any_spelling():
+    data = {"y": [1.0, 3, 9, 8], "t": [1, 2, 1, 2], "well": ["01", "01", "02", "02"]}
+    fit = posed("y ~ ar(t, by=well)", data, {"Intercept": 0, "sigma": 1, "rho(ar)": 0.5})
+    assert fit.predict({"t": 3, "well": [1, 2]})["mean"].tolist() == pytest.approx([1.5, 4])
+
+
+def test_the_subjects_of_a_model_of_states_may_differ_in_type():
+    def fit(table):
+        return posed("Surv(t, e) ~ 1", table, {"Intercept": 1}, family="exponential")
+
+    well = fit({"who": ["001", "002", "003"], "t": [1, 2, 3], "e": [1, 0, 1]})
+    estimates = [
+        pc.multistate(
+            {(0, 1): well, (1, 2): fit({"who": who, "t": [4, 2], "e": [1, 1]})}, id="who"
+        ).aalen_johansen(at=4)["estimate"]
+        for who in (["003", "001"], [3, 1])
+    ]
+    pd.testing.assert_series_equal(*estimates)
+
+
+def test_a_sweep_warns_of_groups_that_a_space_has_parted():
+    with pytest.warns(pc.CensoredWarning, match="'a' and 'a '"):
+        group_columns("g", pd.DataFrame({"g": ["a", "a ", "b"]}))

@@ -88,6 +88,8 @@ def test_rows_that_the_fit_dropped_stay_out_of_an_average():
     with pytest.warns(pc.CensoredWarning, match="covariate is missing in row b"):
         whole = fit.predict(data[["x", "z"]], average=True)
     assert whole["mean"].item() == pytest.approx(means(DATA.drop("b")).mean())
+    with pytest.warns(pc.CensoredWarning, match="covariate is missing in row b"):
+        assert fit.concordance(data).harrell == fit.concordance(data.dropna()).harrell
 
 
 def test_states_weigh_new_rows_as_the_fitted_ones():
@@ -96,6 +98,8 @@ def test_states_weigh_new_rows_as_the_fitted_ones():
     right = model.predict(at=5, average=True)
     pd.testing.assert_frame_equal(model.predict(DATA, at=5, average=True, start="0"), right)
     pd.testing.assert_frame_equal(model.contrast("x", new=DATA, at=5), model.contrast("x", at=5))
+    pd.testing.assert_frame_equal(model.predict(DATA, at=5), model.predict(at=5))
+    assert model.predict(DATA.head(3), at=5)["row"].unique().tolist() == list("hgf")
 
 
 @pytest.mark.parametrize("given", ["t", DATA["t"].tolist(), DATA["t"].sort_index()])

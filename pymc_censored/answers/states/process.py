@@ -125,7 +125,7 @@ class Process:
     @property
     def last_time(self) -> float:
         """The end of the follow-up, from the origin where the data say how to count from there."""
-        shifts = self.shifts or [0.0] * len(self.transitions)
+        shifts = self.shifts or [np.zeros(1)] * len(self.transitions)
         pairs = zip(self.transitions, shifts, strict=True)
         return max(float((x.stays.end + shift)[x.stays.counted].max()) for x, shift in pairs)
 

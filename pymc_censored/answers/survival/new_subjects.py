@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_censored.answers.cases import variables_of
+from pymc_censored.answers.new_rows import complete_rows
 from pymc_censored.base.errors import DataError
 from pymc_censored.base.types import Table
 from pymc_censored.data.formula import Rows
@@ -17,7 +18,7 @@ from pymc_censored.model.spec import Request, Spec, read
 
 def with_new_rows(spec: Spec, new: Table) -> Spec:
     """The fitted model, with the outcomes and the designs of another table."""
-    frame, request = as_frame(new), spec.request
+    frame, request = complete_rows(spec, as_frame(new)), spec.request
     outcome = " ".join(token.text for token in split_at(tokenize(request.formula), ["~"])[0])
     weights = request.weights and match_column(request.weights, frame.columns)
     # The covariates are left to the fitted designs, which know the levels and the knots.

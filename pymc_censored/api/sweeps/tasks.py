@@ -11,8 +11,9 @@ import pandas as pd
 
 from pymc_censored import __version__
 from pymc_censored.base.cells import encode_cell
-from pymc_censored.base.errors import DataError, suggest
+from pymc_censored.base.errors import DataError, suggest, warn
 from pymc_censored.data.formula.frames import find_column, is_missing, label, rows_at
+from pymc_censored.data.formula.matching import split_labels
 from pymc_censored.inference.settings import Settings
 from pymc_censored.likelihood.families import get_family
 from pymc_censored.model.freezing import freeze_request
@@ -98,6 +99,8 @@ def group_columns(by: object, table: pd.DataFrame) -> list[str]:
                 f"Column {name!r} has no value in {rows_at(table.index, gaps)}, so those rows "
                 "belong to no group. Fill in or remove them."
             )
+        for doubt in split_labels(name, table[name]):
+            warn(doubt)
     return columns
 
 

@@ -43,8 +43,8 @@ def places_among(
         if not (sought := np.flatnonzero(places < 0)).size:
             break
         known = _places_by(reading, levels)
-        for k in sought:
-            if len(found := known.get(reading(labels[k]), ())) == 1:
+        for k in sought.tolist():
+            if len(found := known.get(reading(labels[k]), [])) == 1:
                 places[k] = found[0]
     return places
 
