@@ -46,18 +46,22 @@ def without_footer(
     judge = _Judge(shape, columns, _has_groups(tail[-HEAD_ROWS:], columns))
     # The footer begins at the first row that is clearly one, and has no data below it.
     start = place = len(tail)
-    remedy = ""
+    # The last row that the user may want to keep.
+    summary = 0
     while (place := place - 1) > 0:
         row, above = tail[place], tail[place - 1]
         joins = place + 1 == start < len(tail) and _runs_into(row, tail[start])
         if judge.opens_footnote(row, above) or (joins and columns > 1):
             start = place
         elif not keep_totals and judge.opens_summary(row, above):
-            start, remedy = place, " If that is data, pass keep_totals=True."
-        elif not (judge.is_prose(row[1]) or judge.may_be_summary(row[1])):
+            start, summary = place, summary or place
+        elif not keep_totals and judge.may_be_summary(row[1]) and not judge.is_prose(row[1]):
+            summary = summary or place
+        elif not judge.is_prose(row[1]):
             break
     if footer := tail[start:]:
         first = footer[0][1]
+        remedy = " If there is data in it, pass keep_totals=True." if summary >= start else ""
         warn(
             f"Left out {name_rows(number for number, _ in footer)} of the file, a footnote or "
             f"summary below the table ({str(first[filled(first)[0]])[:60]!r}).{remedy}"

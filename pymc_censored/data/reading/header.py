@@ -125,9 +125,7 @@ def find_header(head: list[Row], shape: Shape) -> int:
         )
     above = [row for row in head[:place] if not is_comment(row[1])]
     doubtful = [number for number, cells in above if _is_data(cells, shape)]
-    # Rows of another shape are not this table's, but may be the ones that the user wants.
-    others = [number for number, cells in above if _is_mostly_numbers(cells)]
-    if doubtful := sorted({*doubtful, *others}) if len(others) > 1 else doubtful:
+    if doubtful := sorted({*doubtful, *_of_another_table(above)}):
         warn(
             f"Took the column names from row {head[place][0]} of the file, and left out "
             f"{name_rows(doubtful)} above it, which may be data. Pass header_row=... to say which "
@@ -147,9 +145,14 @@ def _end_of_comments(head: list[Row], shape: Shape) -> int:
     return end if end < len(head) else 0
 
 
-def _is_mostly_numbers(cells: Cells) -> bool:
-    numbers = sum(map(is_number, cells))
-    return numbers > 1 and 2 * numbers > len(filled(cells))
+def _of_another_table(rows: list[Row]) -> set[int]:
+    """The numbers of rows that line up in three columns or more, with numbers in one of them."""
+    alike: dict[tuple[int, int], list[int]] = {}
+    for number, cells in rows:
+        for j in present if len(present := filled(cells)) > 2 else ():
+            if is_number(cells[j]):
+                alike.setdefault((len(cells), j), []).append(number)
+    return {number for numbers in alike.values() if len(numbers) > 2 for number in numbers}
 
 
 def _is_data(cells: Cells, shape: Shape) -> bool:

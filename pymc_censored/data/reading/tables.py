@@ -16,14 +16,26 @@ from pymc_censored.data.reading.raw_cells import (
     numeric_columns,
     text_of,
 )
+from pymc_censored.data.reading.row_kinds import (
+    follows_gap,
+    has_word_for_number,
+    heads_numbers,
+    is_list_of_settings,
+    is_numbered_like,
+    is_remark,
+    is_set_apart,
+    is_setting,
+    names_in,
+    names_numbers,
+    shares_cell,
+    used_columns,
+)
 
 #: So many rows of numbers in a run are enough to judge the names above them by.
 _BODY_ROWS = 30
 _BATCH_ROWS = 500
 #: A header's numbers start within so many rows of it, below any units and subheadings.
 _NEAR = 8
-#: Fewer numbers in a column of values, beside one of labels, may be a list of settings.
-_FEWEST_PAIRS = 3
 _STARTS_A_NUMBER = frozenset("0123456789<>")
 
 
@@ -47,7 +59,7 @@ class Table:
 
     @property
     def names(self) -> list[str]:
-        return _names(self.header[1])
+        return names_in(self.header[1])
 
     def sides(self) -> list[range]:
         """Its columns; in several ranges, if they seem to be tables side by side."""
@@ -55,7 +67,7 @@ class Table:
         used = sorted({j for cells in (header, *self.body) for j in filled(cells)})
         runs = (list(run) for _, run in itertools.groupby(enumerate(used), lambda x: x[1] - x[0]))
         spans = [range(run[0][1], run[-1][1] + 1) for run in runs]
-        names = [set(_names(header[span.start : span.stop])) for span in spans]
+        names = [set(names_in(header[span.start : span.stop])) for span in spans]
         if len(spans) > 1 and all(len(some) > 1 for some in names):
             share_names = any(a & b for a, b in itertools.combinations(names, 2))
             one_ends_first = not all(filled(self.last[1][x.start : x.stop]) for x in spans)
@@ -115,11 +127,11 @@ class Finder:
             return False
         words = {cell for j in self.numeric if (cell := cell_at(cells, j)) and is_word(cell)}
         is_known = not words.isdisjoint(self.tables[-1].header[1])
-        is_odd = len(words) > 1 or is_known or _is_set_apart(row, above) or not any(above[1][1:])
+        is_odd = len(words) > 1 or is_known or is_set_apart(row, above) or not any(above[1][1:])
         return is_odd and self._could_be_names(cells)
 
     def _is_body(self, cells: Cells) -> bool:
-        is_text = cells[0] in self.title_starts or cells[0] == "#" or _is_remark(cells)
+        is_text = cells[0] in self.title_starts or cells[0] == "#" or is_remark(cells)
         if is_text or self._repeats_name(cells):
             return False
         return any(map(is_number, cells)) and len(filled(cells)) > 1
@@ -133,7 +145,7 @@ class Finder:
             elif (
                 run
                 and self._could_be_names(following[1])
-                and not _shares_cell(following[1], [x for _, x in held[-_NEAR:]])
+                and not shares_cell(following[1], [x for _, x in held[-_NEAR:]])
             ):
                 run = 0
             held.append(following)
@@ -157,7 +169,7 @@ class Finder:
                 if is_body[place] or not self.labels.isdisjoint(enumerate(cells)):
                     continue
                 below = held[place + 1 : place + _NEAR]
-                if not (self._could_be_names(cells) and _has_word_for_number(cells, below)):
+                if not (self._could_be_names(cells) and has_word_for_number(cells, below)):
                     continue
             table = self._table_at(held, place, floor, above)
             if table is None:
@@ -185,7 +197,7 @@ class Finder:
         self.title_starts |= {x[0] for _, x in table.titles if is_word(x[0])} - labels
 
     def _could_be_names(self, cells: Cells) -> bool:
-        if any(map(is_number, cells)) or _is_remark(cells):
+        if any(map(is_number, cells)) or is_remark(cells):
             return False
         return len(filled(cells)) > 1 and any(map(is_word, cells))
 
@@ -206,13 +218,13 @@ class Finder:
         if self._repeats_name(cells) and any(map(is_number, cells)):
             # Without a gap, it may be a label that is spelt like its column's name.
             is_new = table.names != self.tables[-1].names
-            return table if is_new and _has_gap(held, start, above) else None
-        if not _names_numbers(cells, body) or _is_list_of_settings(cells, body):
+            return table if is_new and follows_gap(held, start, above) else None
+        if not names_numbers(cells, body) or is_list_of_settings(cells, body):
             return None
         if not self.tables:
             # One row under names, above everything else, only says what the file is about.
             return table if len(body) > 1 else None
-        return table if self._differs(table, _has_gap(held, start, above)) else None
+        return table if self._differs(table, follows_gap(held, start, above)) else None
 
     def _body_below(self, held: list[Row], place: int) -> list[Cells]:
         """The rows of numbers down to the next names. Units and subheadings may come between."""
@@ -220,7 +232,7 @@ class Finder:
         header = held[place][1]
         width = len(filled(header))
         for k in range(place + 1, min(len(held), place + 4 * _BODY_ROWS)):
-            cells, has_gap = held[k][1], _has_gap(held, k, 0)
+            cells, has_gap = held[k][1], follows_gap(held, k, 0)
             if has_gap and cells[0] == header[0] and is_word(header[0]):
                 break
             if self._is_body(cells):
@@ -228,14 +240,15 @@ class Finder:
                 heads_page = k + 1 < len(held) and held[k + 1][1] == header
                 if heads_page and place and cells[0] == held[place - 1][1][0]:
                     break
-                if not (width > 2 and _is_setting(cells)):
+                if not (width > 2 and is_setting(cells)):
                     body.append(cells)
             elif self._could_be_names(cells):
                 present = len(filled(cells))
                 if not body and (present > width or (present == width and has_gap)):
                     return []
-                heads_more = has_gap and _has_word_for_number(cells, held[k + 1 : k + _NEAR])
-                if body and (heads_more or _heads(cells, body) or present > width):
+                is_apart = has_gap or len(filled(held[k - 1][1])) == 1
+                heads_more = is_apart and has_word_for_number(cells, held[k + 1 : k + _NEAR])
+                if body and (heads_more or heads_numbers(cells, body) or present > width):
                     break
         return body[:_BODY_ROWS]
 
@@ -245,14 +258,14 @@ class Finder:
         while start > floor:
             number, cells = held[start - 1]
             is_thin = len(filled(cells)) == 1 and not any(map(is_number, cells))
-            is_known = cells[0] in self.title_starts or _is_remark(cells)
+            is_known = cells[0] in self.title_starts or is_remark(cells)
             is_first = not self.tables and not self._could_be_names(cells)
-            if not (is_thin or is_known or is_first or (width > 2 and _is_setting(cells))):
+            if not (is_thin or is_known or is_first or (width > 2 and is_setting(cells))):
                 break
             if start < place and held[start][0] > number + 1:
                 break
             start -= 1
-        is_footnote = not _has_gap(held, start, above) and _has_gap(held, place, above)
+        is_footnote = not follows_gap(held, start, above) and follows_gap(held, place, above)
         return place if self.tables and is_footnote else start
 
     def _differs(self, table: Table, has_gap: bool) -> bool:
@@ -261,7 +274,7 @@ class Finder:
         if table.names == current.names:
             return bool(table.title) and table.title not in (x.title for x in self.tables)
         numeric = numeric_columns(table.body)
-        if _shares_cell(cells, table.body):
+        if shares_cell(cells, table.body) or is_numbered_like(cells[0], table.body):
             return False
         if len(table.body) == 1 and not (table.titles or (has_gap and len(numeric) > 1)):
             return False
@@ -271,71 +284,7 @@ class Finder:
             bool(table.titles),
             len(words) > 1,
             bool(set(table.names) & set(current.names)),
-            numeric != self.numeric or _used(table.body) != _used(current.body),
+            numeric != self.numeric or used_columns(table.body) != used_columns(current.body),
         )
         # Any one of these may be found at a row of data, such as 'P07, lost, not done'.
         return sum(signs) > 1
-
-
-def _is_set_apart(row: Row, above: Row) -> bool:
-    return row[0] > above[0] + 1 or len(row[1]) != len(above[1])
-
-
-def _has_word_for_number(cells: Cells, below: list[Row]) -> bool:
-    # R's write.table gives its row numbers no name.
-    rows = [x for _, x in below] + [x[1:] for _, x in below if len(x) == len(cells) + 1]
-    words = (j for j in filled(cells) if is_word(cells[j]))
-    return any(is_number(cell_at(x, j)) for j in words for x in rows)
-
-
-def _shares_cell(cells: Cells, body: list[Cells]) -> bool:
-    """Whether a row has a label that rows of data have too, as names would not."""
-    return any(cell_at(x, j) == cells[j] for j in filled(cells) for x in body)
-
-
-def _has_gap(held: list[Row], place: int, above: int) -> bool:
-    """Whether an empty row is right above this one. `above` is the number of the row before all."""
-    return held[place][0] > (held[place - 1][0] if place else above) + 1
-
-
-def _names(cells: Cells) -> list[str]:
-    return [" ".join(str(cells[j]).split()) for j in filled(cells)]
-
-
-def _used(body: list[Cells]) -> set[int]:
-    return {j for cells in body for j in filled(cells)}
-
-
-def _is_remark(cells: Cells) -> bool:
-    first = cells[0]
-    return isinstance(first, str) and first[:2] in ("# ", "* ", "##")
-
-
-def _is_setting(cells: Cells) -> bool:
-    """Whether a row is like 'Plate number:, 2', and unlike 'P07, 2'."""
-    first, *others = filled(cells)
-    is_pair = others == [first + 1] and is_word(cells[first])
-    return is_pair and not any(map(str.isdigit, str(cells[first])))
-
-
-def _heads(cells: Cells, body: list[Cells]) -> bool:
-    words = [text_of(cell_at(cells, j)) for j in numeric_columns(body)]
-    return len(set(filter(is_word, words))) > 1
-
-
-def _names_numbers(cells: Cells, body: list[Cells]) -> bool:
-    """Whether a row has a name for most columns, and words above the numbers."""
-    numeric, used = numeric_columns(body), _used(body)
-    # R's write.table gives its row numbers no name.
-    shift = all(len(x) == len(cells) + 1 and x[0] == str(k) for k, x in enumerate(body, 1))
-    named = {j + shift for j in filled(cells)}
-    words = sum(is_word(cell_at(cells, j - shift)) for j in numeric & named)
-    is_even = 2 * sum(len(filled(x)) > len(used) / 2 for x in body) > len(body)
-    return is_even and 0 < len(numeric) <= 2 * words and 3 * len(named & used) >= 2 * len(used)
-
-
-def _is_list_of_settings(cells: Cells, body: list[Cells]) -> bool:
-    if len(filled(cells)) > 2 or not all(map(_is_setting, body)):
-        return False
-    keys = [str(x[filled(x)[0]]).strip() for x in (cells, *body)]
-    return len(body) < _FEWEST_PAIRS or any(key.endswith((":", "=")) for key in keys)

@@ -169,11 +169,11 @@ def test_a_last_row_that_may_be_data_stays(read, last):
     assert (table["conc"][-1], warned) == (7, "")
 
 
-@pytest.mark.parametrize("last", ["Median,7,8", "\nBern,7,", "\n,7,"])
+@pytest.mark.parametrize("last", ["Median,7,8", "\nBern,7,", "\n,7,", "\nLate\nBern,7,"])
 def test_a_last_row_that_was_taken_for_a_summary_can_be_kept(read, last):
     text = "\n".join([*map(",".join, ROWS), last])
     table, warned = read(text, **option_in(read(text)[1], "keep_totals"))
-    assert (table["conc"][-1], warned) == (7, "")
+    assert table["conc"][-1] == 7 and "Left out" not in warned
 
 
 def test_columns_named_after_limits(read):

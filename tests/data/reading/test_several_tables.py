@@ -129,3 +129,27 @@ def test_a_second_table_with_years_as_names(read):
         read(text)
     assert read(text, table=1)[0]["conc"] == [1.5, 2.5, 3.5]
     assert read(text, table=2, header_row=6)[0]["2020"] == [2, 4]
+
+
+@pytest.mark.parametrize(
+    "first",
+    [
+        "id,a,b,c,d\nP1,1,,2,3\nP2,4,x,5,6\nP3,7,,8,9\n",
+        "id,remark,flag,y\nP1,,,1\nP2,late,,2\nP3,,*,3\nP4,,,4\n",
+    ],
+)
+def test_a_sparse_table_above_a_narrower_one(read, first):
+    text = first + "\nBlanks\nbatch,blank\n" + "".join(f"b{k},{k}\n" for k in range(40))
+    with pytest.raises(pc.DataError, match="2 tables"):
+        read(text)
+    assert len(read(text, table=1)[0]["id"]) == first.count("P")
+
+
+def test_rows_of_another_shape_above_the_header_warn(read):
+    assert "rows 1, 2, 3 above it" in read(f"a,b,c,d,1\ne,f,g,h,2\ni,j,k,l,3\n\n{RESULTS}")[1]
+
+
+def test_rows_of_words_after_gaps_are_told_by_their_ids(read):
+    rows = [f"P{k},lost,not done" if k % 9 == 8 else f"P{k},{k},{k}" for k in range(50)]
+    table, warned = read("\n\n".join(["id,x,y", *rows]))
+    assert (len(table["id"]), warned) == (50, "")
