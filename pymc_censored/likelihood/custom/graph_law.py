@@ -7,19 +7,21 @@ from functools import lru_cache
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.censored import CensoredRV
 from pymc.distributions.custom import CustomSymbolicDistRV
 from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import SymbolicRandomVariable
+from pymc.distributions.distribution import DiracDeltaRV, SymbolicRandomVariable
 from pymc.logprob.utils import CheckParameterValue
 from pymc.pytensorf import constant_fold
 from pytensor.graph import Apply, Constant, graph_replace
 from pytensor.graph.traversal import ancestors, graph_inputs
+from pytensor.scalar import Clip, Maximum, Minimum
 from pytensor.tensor.random.op import RandomVariable
 
 from pymc_censored.base.types import Numeric, Operation, Tensor
 from pymc_censored.likelihood.custom.gate import gated
 from pymc_censored.likelihood.kernels.compiling import COMPILE_LOCK
-from pymc_censored.likelihood.laws.backend import is_symbolic, namespace
+from pymc_censored.likelihood.laws.backend import beside, is_symbolic, namespace
 from pymc_censored.likelihood.laws.base import Law, Parameters
 from pymc_censored.likelihood.precision import in_float64
 
@@ -42,6 +44,10 @@ class GraphLaw(Law):
     @property
     def discrete(self) -> bool:
         return self.whole_numbers
+
+    @property
+    def may_jump(self) -> bool:
+        return _makes_point_masses(self.recipe)
 
     def log_prob(self, lower: Numeric, upper: Numeric, parameters: Parameters) -> Numeric:
         if is_symbolic(lower, upper, *parameters):
@@ -89,6 +95,8 @@ class _Graph:
     def _between(self, has_lower: Numeric, has_upper: Numeric) -> Tensor:
         """A difference in the smaller tail, where it keeps its digits."""
         below, upper = self.lower - 1 if self.law.discrete else self.lower, self.upper
+        if self.law.may_jump and not self.law.discrete:
+            below = beside(below, -1)  # A range holds the mass at its lower bound.
         tails = [
             (pm.logcdf, below, has_lower, -np.inf),
             (pm.logccdf, below, has_lower, 0.0),
@@ -141,6 +149,15 @@ class _Graph:
         if checks := [x for node in nodes if _is_check(node) for x in node.inputs[1:]]:
             value = check_parameters(value, *checks, msg="parameters in range")
         return graph_replace(value, dict(zip(stand_ins, given, strict=True)), strict=False)
+
+
+def _makes_point_masses(recipe: Recipe) -> bool:
+    if recipe is None:
+        return False
+    op, children = recipe
+    clips = isinstance(getattr(op, "scalar_op", None), Clip | Maximum | Minimum)
+    is_own = clips or isinstance(op, DiracDeltaRV | CensoredRV)
+    return is_own or any(map(_makes_point_masses, children))
 
 
 def _is_check(node: Apply) -> bool:

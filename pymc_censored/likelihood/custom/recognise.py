@@ -6,7 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions import continuous
 from pymc.distributions.custom import CustomSymbolicDistRV
-from pymc.distributions.distribution import SymbolicRandomVariable
+from pymc.distributions.distribution import DiracDeltaRV, SymbolicRandomVariable
 from pymc.distributions.mixture import MixtureRV, _HurdleRV
 from pymc.distributions.transforms import _default_transform
 from pymc.distributions.truncated import TruncatedRV
@@ -30,17 +30,45 @@ _RANDOM_OPS = (RandomVariable, SymbolicRandomVariable)
 
 def recognise(dist: Tensor, model_variables: Collection[Tensor]) -> tuple[Law, list[Tensor]]:
     """The law of `dist`. Parameters have its shape, or broadcast to it."""
+    return _as_hurdle(dist, model_variables) or _as_written(dist, model_variables)
+
+
+def _as_hurdle(
+    dist: Tensor, model_variables: Collection[Tensor]
+) -> tuple[Law, list[Tensor]] | None:
+    """A mixture of a mass at 0 and a positive measurement. As a hurdle, its mass has a place."""
+    if not isinstance(dist.owner.op, MixtureRV):
+        return None
+    _, weights, *dists = dist.owner.inputs
+    others = [k for k, each in enumerate(dists) if not _is_mass_at_zero(each)]
+    if len(dists) != 2 or len(others) != 1:
+        return None
+    law, parameters = _part(dists[others[0]], model_variables)
+    if law.discrete or law.may_jump or law.support[0] < 0:
+        return None
+    return Hurdle(law), [*parameters, weights[..., others[0]].astype("float64")]
+
+
+def _is_mass_at_zero(dist: Tensor) -> bool:
+    if not isinstance(dist.owner.op, DiracDeltaRV):
+        return False
+    place = dist.owner.inputs[-1]
+    value = pt.get_underlying_scalar_constant_value(place, raise_not_constant=False)
+    return isinstance(value, np.ndarray | np.number) and bool(value == 0)
+
+
+def _as_written(dist: Tensor, model_variables: Collection[Tensor]) -> tuple[Law, list[Tensor]]:
     node = dist.owner
     op = node.op
     if getattr(op, "ndim_supp", 0):
         raise DataError(f"{dist} is multivariate; a censored outcome has one number a row.")
     if isinstance(op, CustomSymbolicDistRV) and op.inline_logprob:
-        return recognise(op.fgraph.bind(node.inputs)[dist.index], model_variables)
+        return _as_written(op.fgraph.bind(node.inputs)[dist.index], model_variables)
     if isinstance(op, MixtureRV):
         return _mixture(node, model_variables)
     if isinstance(op, _HurdleRV):
         _, weights, _, positive = node.inputs
-        law, parameters = recognise(positive, model_variables)
+        law, parameters = _as_written(positive, model_variables)
         return Hurdle(law), [*parameters, weights[..., 1].astype("float64")]
     if isinstance(op, TruncatedRV):
         *inputs, lower, upper = node.inputs
@@ -60,7 +88,7 @@ def recognise(dist: Tensor, model_variables: Collection[Tensor]) -> tuple[Law, l
 
 
 def _part(dist: Tensor, model_variables: Collection[Tensor]) -> tuple[Law, list[Tensor]]:
-    law, parameters = recognise(dist, model_variables)
+    law, parameters = _as_written(dist, model_variables)
     if isinstance(law, Hurdle) and not law.discrete:
         raise DataError(
             "A continuous hurdle cannot lie inside a pm.Mixture or a pm.Truncated, which would "

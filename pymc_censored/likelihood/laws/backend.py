@@ -11,6 +11,12 @@ from pymc_censored.base.types import Numeric, Tensor
 from pymc_censored.likelihood.kernels.compiling import SETTING
 
 
+def beside(y: Numeric, steps: int) -> Numeric:
+    """A number just above `y`, or just below it if `steps` is negative, to leave out a point."""
+    xp, floats = namespace(y), np.finfo(float)
+    return y + steps * (floats.eps * xp.minimum(xp.abs(y), floats.max) + floats.tiny)
+
+
 def is_symbolic(*values: object) -> bool:
     return any(hasattr(value, "owner") for value in values)
 

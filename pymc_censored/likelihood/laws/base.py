@@ -11,7 +11,7 @@ from pymc_censored.base.types import Floats, Numeric
 from pymc_censored.likelihood.kernels.kernel import Kernel
 from pymc_censored.likelihood.kernels.sums import weighted_sums
 from pymc_censored.likelihood.laws import search
-from pymc_censored.likelihood.laws.backend import is_symbolic, log_sum, namespace
+from pymc_censored.likelihood.laws.backend import beside, is_symbolic, log_sum, namespace
 from pymc_censored.likelihood.laws.plain import Plain
 
 type Parameters = Sequence[Numeric]
@@ -56,6 +56,11 @@ class Law(ABC):
     def atoms(self, parameters: Parameters) -> Atoms:
         """The log mass at each single value, infinity included, where a continuous law has any."""
         return {}
+
+    @property
+    def may_jump(self) -> bool:
+        """Whether single values may have mass, at places that `atoms` cannot name."""
+        return False
 
     def kl_statistics(self, parameters: Parameters) -> Statistics | None:
         """For an exponential family, each (mean of a sufficient statistic, natural parameter).
@@ -106,7 +111,15 @@ class Law(ABC):
 
     def log_sf(self, y: Numeric, parameters: Parameters) -> Numeric:
         """log P(Y > y)."""
-        return self.log_mass(namespace(y).floor(y) + 1 if self.discrete else y, np.inf, parameters)
+        start = self._next(namespace(y).floor(y) if self.discrete else y, 1)
+        return self.log_mass(start, np.inf, parameters)
+
+    def _next(self, bound: Numeric, direction: int) -> Numeric:
+        """The bound of the range that adjoins this one's, above (1) or below (-1)."""
+        if self.discrete:
+            return bound + direction
+        # Well past the one step by which such a law reaches back for the mass at a lower bound.
+        return beside(bound, 4 * direction) if self.may_jump else bound
 
     def log_likelihood(
         self, lower: Numeric, upper: Numeric, within: Range, parameters: Parameters
@@ -125,8 +138,7 @@ class Law(ABC):
     ) -> Numeric:
         """log(1 - likelihood) of a censored row, from its two flanks and not by subtraction."""
         start, end = (-np.inf, np.inf) if within is None else within
-        gap = 1 if self.discrete else 0
-        flanks = [(start, lower - gap), (upper + gap, end)]
+        flanks = [(start, self._next(lower, -1)), (self._next(upper, 1), end)]
         value = log_sum([self.log_mass(*flank, parameters) for flank in flanks])
         return value if within is None else value - self.log_prob(*within, parameters)
 
@@ -138,7 +150,7 @@ class Law(ABC):
             return self.inverse(log_cdf, log_sf, parameters)
         lower, upper = within
         inside = self.log_mass(lower, upper, parameters)
-        below = self.log_cdf(lower - 1 if self.discrete else lower, parameters)
+        below = self.log_cdf(self._next(lower, -1), parameters)
         log_cdf = np.minimum(np.logaddexp(below, log_cdf + inside), 0)
         log_sf = np.minimum(np.logaddexp(self.log_sf(upper, parameters), log_sf + inside), 0)
         # Only rounding can put the root outside the range.

@@ -25,6 +25,10 @@ class Mixture(Law):
     def discrete(self) -> bool:
         return self.components[0].discrete
 
+    @property
+    def may_jump(self) -> bool:
+        return any(law.may_jump for law in self.components)
+
     def log_prob(self, lower: Numeric, upper: Numeric, parameters: Parameters) -> Numeric:
         terms, start = [], 0
         for law, size in zip(self.components, self.sizes, strict=True):
@@ -47,6 +51,10 @@ class Altered(Law):
     @property
     def discrete(self) -> bool:
         return self.base.discrete
+
+    @property
+    def may_jump(self) -> bool:
+        return self.base.may_jump
 
 
 class Truncated(Altered):

@@ -43,7 +43,7 @@ class Hurdle(Law):
         gap = 1 if self.discrete else 0
         flanks = [(start, lower - gap), (upper + gap, end)]
         above = log_sum([self.base.log_mass(*flank, parameters[:-1]) for flank in flanks])
-        value = _join((lower > 0) & (start <= 0), above, parameters[-1])
+        value = _join(((lower > 0) | (upper < 0)) & (start <= 0), above, parameters[-1])
         return value if within is None else value - self.log_prob(*within, parameters)
 
     def atoms(self, parameters: Parameters) -> Atoms:
