@@ -94,14 +94,19 @@ def runaway_problems[Found](spec: Spec, modes: Modes[Found]) -> list[str]:
 
 def missed_problems[Found](spec: Spec, modes: Modes[Found], visits: Sequence[float]) -> list[str]:
     """`visits` is the share of the draws at each mode but the heaviest, where they started."""
-    return [
-        f"The posterior has another mode, near {_described(spec, peak.point)}. It holds roughly "
-        f"{share:.1%} of the mass but {visited:.1%} of the draws, since NUTS cannot cross to it, "
-        "so the estimates and intervals leave it out. If you set sampler= or target_accept=, leave "
-        "them out. Otherwise add the covariate that parts the rows into clusters, or give a prior "
-        "that rules one mode out."
+    missed = [
+        f"another mode near {_described(spec, peak.point)}, with roughly {share:.1%} of the mass "
+        f"and {visited:.1%} of the draws"
         for peak, share, visited in zip(modes.peaks[1:], modes.shares[1:], visits, strict=True)
         if share > MATTERS and visited < share / _ROUGHNESS
+    ]
+    if not missed:
+        return []
+    return [
+        f"The posterior has {'; and '.join(missed)}. NUTS cannot cross between modes, so the "
+        "estimates and intervals are those of the heaviest alone. If you set sampler= or "
+        "target_accept=, leave them out. Otherwise add the covariate that parts the rows into "
+        "clusters, or give a prior that rules the other modes out."
     ]
 
 

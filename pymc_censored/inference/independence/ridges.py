@@ -12,7 +12,7 @@ from scipy import special
 
 from pymc_censored.base.types import Floats
 from pymc_censored.inference.independence.mixture import Component, Mixture
-from pymc_censored.inference.mode import LogDensity, Mode, find_mode
+from pymc_censored.inference.mode import LogDensity, Mode, derivatives, find_mode
 
 #: In sds of the scale's coordinate at the mode. Over a longer step a ridge bends out of reach.
 _STEP = 0.9
@@ -26,15 +26,20 @@ _OVERLAP = 0.55
 #: In sds. A component need not stand right at the top.
 _TOLERANCE = 1.0
 _DEGREES = 10.0
+#: A ridge is bent if, this many steps out, a straight line misses its top by this many sds.
+_FAR = 3.5
+_ASTRAY = 1.5
 
 
-def along_ridge(density: LogDensity, mode: Mode, held: int) -> Mixture:
-    """Components on both sides of the mode, with Laplace's shares of the mass."""
+def along_ridge(density: LogDensity, mode: Mode, held: int) -> Mixture | None:
+    """Components on both sides of the mode, with Laplace's shares. None if it runs straight."""
     covariance = mode.root @ mode.root.T
     step = _STEP * covariance[held] / np.sqrt(covariance[held, held])
     # With the held coordinate first, a triangular root's other columns leave it alone.
     order = np.argsort(np.arange(len(step)) != held, kind="stable")
     across = mode.root @ np.linalg.qr(mode.root[order].T)[0][:, 1:]
+    if all(_is_near_top(density, mode.point + way * _FAR * step, across) for way in (1, -1)):
+        return None
     laid = [_lay(density, mode.point, across, step)]
     for stride in (step, -step):
         point, basis = mode.point, across
@@ -51,14 +56,23 @@ def along_ridge(density: LogDensity, mode: Mode, held: int) -> Mixture:
     )
 
 
+def _is_near_top(density: LogDensity, point: Floats, across: Floats) -> bool:
+    _, slope, curvature = derivatives(lambda x: density(point + x @ across.T), *_origin(across))
+    return bool(abs(slope @ (slope / np.diag(curvature))) < _ASTRAY**2)
+
+
+def _origin(basis: Floats) -> tuple[Floats, Floats]:
+    """A start and a basis for offsets along the columns of `basis`."""
+    return np.zeros(basis.shape[1]), np.eye(basis.shape[1])
+
+
 def _top_across(density: LogDensity, point: Floats, basis: Floats) -> tuple[Floats, Floats]:
     """The mode along the columns of `basis`, and the root of the covariance there."""
 
     def within(offsets: Floats) -> Floats:
         return density(point + offsets @ basis.T)
 
-    size = basis.shape[1]
-    found = find_mode(lambda _: within, np.zeros(size), np.eye(size), _TOLERANCE)
+    found = find_mode(lambda _: within, *_origin(basis), _TOLERANCE)
     return point + basis @ found.point, basis @ found.root
 
 

@@ -111,7 +111,7 @@ def _ridges(scales: Scales) -> list[Mixture]:
     density = target.near(scales.mode.point)
     ridges = [along_ridge(density, scales.mode, place) for place in held]
     target.rule = rule
-    return ridges
+    return [ridge for ridge in ridges if ridge]
 
 
 def _is_scale(free: Free) -> bool:
