@@ -12,7 +12,7 @@ import pandas as pd
 from pymc_censored.base.errors import DataError, listing, suggest
 from pymc_censored.cli import inputs, outputs
 from pymc_censored.cli.criteria_options import check_criteria, read_folds
-from pymc_censored.cli.terminal import progress
+from pymc_censored.cli.terminal import as_options, progress
 from pymc_censored.data.formula.frames import find_column
 from pymc_censored.model.spec import Request, Spec, specify
 from pymc_censored.model.user_priors import UserPriors
@@ -34,6 +34,9 @@ def run(args: Namespace) -> None:
         progress(args, note)
     specs = _specify_all(inputs.requests(args, table, families), table, priors)
     _refuse_mixed_scales(specs)
+    # A doubt about the reading should not wait for the sampler.
+    for doubt in dict.fromkeys(x for spec in specs.values() for x in spec.rows.warnings):
+        progress(args, f"Warning: {as_options(doubt)}")
 
     # These take seconds to import, which a slip in the options should not cost.
     from pymc_censored.api.fitting import sample

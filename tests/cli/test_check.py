@@ -111,7 +111,7 @@ def test_text_from_a_file_cannot_steer_the_terminal(run):
     [
         (["check", "am.csv", SURV], "Did you mean 'aml.csv'?"),
         (["check", "aml.csv", "Surv(time, state) ~ x"], "Did you mean 'status'?"),
-        (["check", "aml.csv", "Surv(time, x) ~ 1"], "--event Nonmaintained."),
+        (["check", "aml.csv", "Surv(time, x) ~ 1"], "Maintained or --event Nonmaintained."),
         (["check", "aml.csv", "time", "~", "x"], "Put the formula in quotes."),
         (["check", "aml.csv", SURV, "--family", "weibul"], "Did you mean 'weibull'?"),
         (["check", "aml.csv", SURV, "--family", "beta"], "a beta outcome"),

@@ -8,6 +8,7 @@ import pytest
 
 import pymc_censored as pc
 from pymc_censored.data.formula import read_rows
+from tests.remedies.following import remedy_in
 
 FILES = Path(__file__).parent / "exports" / "files"
 
@@ -31,15 +32,16 @@ def doubt(left, table, **options):
 
 
 def call_in(message, function="censored|nondetect|dilution|days|ifelse|I|!?is.na", place=0):
-    """A call that the message offers, with its brackets matched."""
-    start = [*re.finditer(rf"(?<= )(?:{function})\((?!\))", message)][place].start()
-    for end in range(message.index("(", start) + 1, len(message) + 1):
-        if message.count("(", start, end) == message.count(")", start, end):
-            return message[start:end]
-    raise AssertionError(message)
+    """A call that the message offers."""
+    found = [*re.finditer(rf"(?<= )(?:{function})\((?!\))", message)][place]
+    return _text(message[found.start() :], found[0])
 
 
 def option_in(message, name, place=0):
     """A keyword that the message offers, as a dict."""
-    value = r"""\{.*?\}|\[.*?\]|'[^']*'|"[^"]*"|\w+"""
-    return {name: ast.literal_eval(re.findall(rf"\b{name}=({value})", message)[place])}
+    offered = [x.start() for x in re.finditer(rf"\b{name}=(?![., ])", message)][place]
+    return {name: ast.literal_eval(_text(message[offered:], f"{name}=").partition("=")[2])}
+
+
+def _text(message, start):
+    return message[: remedy_in(message, start).stop]

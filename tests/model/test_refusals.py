@@ -30,7 +30,7 @@ TABLE = pd.DataFrame(
         (
             "zero ~ x",
             {"family": "weibull"},
-            r"'zero' has 2 exact values of 0 \(rows v, x\).*bounds\(0, t\)",
+            r"'zero' has 2 exact values of 0 \(rows v, x\).*censored\(zero, left=",
         ),
         ("Surv(minus, e) ~ x", {"family": "lognormal"}, r"'minus' has 1 value below 0 \(row w\)"),
         ("minus ~ x", {"family": "poisson"}, r"'minus' has 1 value below 0 \(row w\)"),

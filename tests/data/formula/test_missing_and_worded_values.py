@@ -1,4 +1,4 @@
-"""Following a message's remedy gives the right rows, and no remedy drops what is censored."""
+"""Empty and worded values: no remedy drops what is censored, whatever else the table has."""
 
 import numpy as np
 import pandas as pd
