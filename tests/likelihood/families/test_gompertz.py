@@ -90,7 +90,7 @@ def test_the_fit_and_its_predictions(falling):
     assert predicted(kind="restricted_mean", at=100) == pytest.approx(area, rel=1e-4)
     for question in ({"kind": "mean"}, {"kind": "quantile", "at": 0.95}):
         with pytest.warns(pc.CensoredWarning, match="the rate is negative, some never have"):
-            assert predicted(**question) == np.inf
+            assert np.isnan(predicted(**question))
 
 
 def test_imputations_and_residuals(falling):
