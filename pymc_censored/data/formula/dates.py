@@ -82,7 +82,7 @@ def numbers_are_dates(values: Floats) -> bool:
 
 def skip_at_month_ends(values: Floats) -> bool:
     """Whether numbers are dates, and their differences are not the times between them."""
-    return numbers_are_dates(values) and np.nanmin(values) // 100 < np.nanmax(values) // 100
+    return numbers_are_dates(values) and bool(np.nanmin(values) // 100 < np.nanmax(values) // 100)
 
 
 def read_days(cells: pd.Series, name: str, spelling: str, day_first: bool | None) -> Days:

@@ -18,6 +18,7 @@ from pymc_censored.data.formula.events import Event, Flags, Role
 from pymc_censored.data.formula.expressions import (
     OUTCOMES,
     arguments,
+    column_of,
     columns_of,
     function_of,
     name_of,
@@ -26,6 +27,7 @@ from pymc_censored.data.formula.flags import FlagReader, holds_remarks
 from pymc_censored.data.formula.labels import relabel
 from pymc_censored.data.formula.measurements import Measured, is_coarse, is_vouched_for, measure
 from pymc_censored.data.formula.missing_outcomes import Caution
+from pymc_censored.data.formula.outcome_parts import OutcomeParts
 from pymc_censored.data.formula.percentages import as_counts
 from pymc_censored.data.formula.surv import surv_arguments
 from pymc_censored.data.formula.values import Ranges
@@ -91,9 +93,10 @@ def read_response(
         )
     table = Evaluator(frame, weights)
     table.frame = relabel(frame, names, how.labels, table.notes)
-    if how.trials is not None:
-        counts = {name: as_counts(table.frame, name, how.trials, table.notes) for name in names}
-        table.frame = table.frame.assign(**counts)
+    if how.trials is not None and (name := column_of(OutcomeParts.of(node).values[0])):
+        counts = as_counts(table.frame, name, how.trials, table.notes)
+        table.frame = table.frame.copy(deep=False)
+        table.frame[name] = counts
     if how.edition > FIRST and len(names) > 1:
         table.remarks = [name for name in names if holds_remarks(table.frame[name])]
     reader = _Reader(table, frame, how)

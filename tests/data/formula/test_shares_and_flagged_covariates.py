@@ -37,6 +37,12 @@ def test_shares_that_cannot_be_read():
     assert ends("y", table, scale="count", trials="n", missing="drop") == [(-inf, 4)]
 
 
+def test_a_share_among_remarks_stays_a_label():
+    table = {"y": [14, 20], "note": ["<5%", "exact"]}
+    found = ends("nondetect(y, note == '<5%')", table, scale="count", trials=300)
+    assert found == [(-inf, 14), (20, 20)]
+
+
 def wells():
     """Simulated."""
     rng = np.random.default_rng(0)

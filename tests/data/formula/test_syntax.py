@@ -42,9 +42,9 @@ def test_docs_list_every_function_and_limit():
     names = [name for name in known if not name.startswith("np.")]
     assert [name for name in names if f"`{name}`" not in page and f"{name}(" not in page] == []
     page = (DOCS / "files.md").read_text(encoding="utf-8")
-    stated = {
-        name: f"| {value:,} |" in page for name, value in vars(limits).items() if name.isupper()
-    }
+    public = [name for name in vars(limits) if name.isupper() and not name.startswith("_")]
+    # How few rows are fitted without compiling limits no input.
+    stated = {x: f"| {getattr(limits, x):,} |" in page for x in public if x != "PLAIN_ROWS"}
     assert all(stated.values()), stated
 
 
