@@ -90,6 +90,17 @@ def test_subjects_are_known_by_their_codes_under_any_name():
     assert "28 rows have only 20 values of 'sample'" in doubt
 
 
+def test_values_filled_in_for_non_detects_are_mostly_found_and_true_limits_are_not():
+    """Simulated, at the size of a small survey. With 30 rows the gap would not show."""
+    rng, found = np.random.default_rng(0), {0.3: 0, 0.42: 0}
+    for _ in range(30):
+        true = rng.lognormal(-0.3, 1.1, 120).round(2)
+        for held in found:
+            table = {"y": np.where(true < 0.42, held, true), "f": true < 0.42}
+            found[held] += len(doubts("nondetect(y, f) ~ 1", table, family="lognormal"))
+    assert found[0.3] > 20 and found[0.42] == 0
+
+
 def test_rows_to_check_a_fit_on_are_not_judged():
     request = Request(formula="censored(y, left=0) ~ 1")
     assert read(request, {"y": [1, 3]})[0].warnings

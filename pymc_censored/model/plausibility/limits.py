@@ -4,6 +4,7 @@ import ast
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import special
 
 from pymc_censored.base.errors import count
 from pymc_censored.base.types import Floats
@@ -24,8 +25,8 @@ _CROWDING = 3
 _DIVISORS = {"the limit / √2": (np.sqrt(2), "{} * sqrt(2)"), "half the limit": (2.0, "{} * 2")}
 #: Such a value is rounded, often to two digits.
 _SLACK = 1.05
-#: With this many values just above a gap, one as wide is empty by chance less than once in 1,000.
-_ABOVE_GAP = 12
+#: A range in which this many values are expected is empty by chance about once in 1,000.
+_EXPECTED_IN_GAP = 7
 
 
 def idle_limits(rows: Rows) -> Iterator[str]:
@@ -108,10 +109,11 @@ def substituted_values(rows: Rows, family: Family) -> Iterator[str]:
     if not (flagged.size and detected.size and (fill := flagged.min()) > 0):
         return
     lowest = detected.min()
-    just_above = detected[detected < lowest * min(lowest / fill, 2)]
-    if (flagged == fill).sum() < max(_HEAP, len(flagged) / 2) or len(just_above) < _ABOVE_GAP:
+    if lowest <= fill or (flagged == fill).sum() < max(_HEAP, len(flagged) / 2):
         return
-    if len(np.unique(just_above)) < _HEAP:  # On a coarse grid, the gap is one step.
+    # On a coarse grid, the gap is only one step.
+    is_coarse = len(np.unique(detected[detected < 2 * lowest])) < _HEAP
+    if is_coarse or _expected_in_gap(flagged, detected) < _EXPECTED_IN_GAP:
         return
 
     def with_limit(template: str) -> str:
@@ -129,6 +131,20 @@ def substituted_values(rows: Rows, family: Family) -> Iterator[str]:
             f"detected below {lowest:g}, so {fill:g} seems to be a value that was filled in, and "
             f"not the limit. {' '.join(choices)} If they hold the limit, write {with_limit('{}')}."
         )
+
+
+def _expected_in_gap(flagged: Floats, detected: Floats) -> float:
+    """How many values a log-normal would put between the lowest limit and the lowest detect.
+
+    It passes through the share below that limit, and through the median of the detects.
+    """
+    limit, size = flagged.min(), len(flagged) + len(detected)
+    below = len(flagged) / size
+    at_limit, at_median = special.ndtri([below, (1 + below) / 2])
+    reach = np.log(detected.min() / limit) / np.log(np.median(detected) / limit)
+    share = special.ndtr(at_limit + reach * (at_median - at_limit)) - below
+    # Rows with a higher limit could hide values in the gap.
+    return float(share * size * (flagged == limit).mean())
 
 
 def _exact(rows: Rows) -> Floats:
