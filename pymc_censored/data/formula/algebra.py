@@ -100,20 +100,20 @@ class _Parser:
 
     def join(self, left: list[Product], sign: Symbol, right: list[Product]) -> list[Product]:
         if sign == "+":
-            return _once(left + right)
+            return once(left + right)
         if sign == "-":
             removed = set(map(frozenset, right))
             return [term for term in left if frozenset(term) not in removed]
         if sign == ":":
             return self.products(left, right)
         if sign == "%in%":
-            return self.products([_all_variables(right)], left)
+            return self.products([all_variables(right)], left)
         if not left:
             # In R, 1 * x and 1 / x have no terms either.
             return []
         if sign == "*":
-            return _once(left + right + self.products(left, right))
-        return _once(left + self.products([_all_variables(left)], right))
+            return once(left + right + self.products(left, right))
+        return once(left + self.products([all_variables(left)], right))
 
     def products(self, left: list[Product], right: list[Product]) -> list[Product]:
         self.formed += len(left) * len(right)
@@ -122,14 +122,14 @@ class _Parser:
                 f"The formula expands to more than {limits.FORMULA_PRODUCTS:,} products of terms. "
                 "Ask for fewer interactions, as (a + b + c)**2 does."
             )
-        return _once(_all_variables([one, other]) for one in left for other in right)
+        return once(all_variables([one, other]) for one in left for other in right)
 
 
-def _all_variables(terms: Iterable[Product]) -> Product:
+def all_variables(terms: Iterable[Product]) -> Product:
     return tuple(dict.fromkeys(variable for term in terms for variable in term))
 
 
-def _once(terms: Iterable[Product]) -> list[Product]:
+def once(terms: Iterable[Product]) -> list[Product]:
     """a:b and b:a are one term, named as it first appears."""
     first: dict[frozenset[int], Product] = {}
     for term in terms:

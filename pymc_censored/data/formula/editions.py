@@ -3,7 +3,7 @@
 A saved fit is read again by the edition that it was fitted under, mistakes and all, since its
 draws belong to those rows and terms. Edition 1 differs from the current one in that
 
-- formulaic expands the terms, and `%%` and `%in%` bind as in Python;
+- terms expand by the rules of `first_algebra.py`, and `%%` and `%in%` bind as in Python;
 - a column of measurements and limits, such as '<0.5', may be read as labels;
 - the outcome may be its own term;
 - rows of weight 0 add levels to groups and to an ordinal outcome;
@@ -22,6 +22,7 @@ Editions 1 and 2 also differ from the current one in that the area '001' of a ta
 from collections.abc import Sequence
 
 from pymc_censored.data.formula.algebra import Expansion, Symbol, expand
+from pymc_censored.data.formula.first_algebra import expand_as_first
 
 FIRST = 1
 SECOND = 2
@@ -31,22 +32,4 @@ CURRENT = 3
 def expand_as(edition: int, symbols: Sequence[Symbol]) -> Expansion:
     # Whatever the edition, this refuses what is malformed or too large to expand.
     expansion = expand(symbols)
-    is_sum = all(isinstance(symbol, int) or symbol in ("+", "1") for symbol in symbols)
-    return expansion if edition > FIRST or is_sum else _expand_by_formulaic(symbols)
-
-
-def _expand_by_formulaic(symbols: Sequence[Symbol]) -> Expansion:
-    # It takes a good part of a second to load.
-    from formulaic.errors import FormulaicError
-    from formulaic.parser import DefaultFormulaParser
-
-    text = " ".join(f"v{symbol}" if isinstance(symbol, int) else symbol for symbol in symbols)
-    try:
-        found = DefaultFormulaParser(feature_flags=set()).get_terms(text)
-        terms = dict.fromkeys(
-            tuple(int(factor.expr[1:]) for factor in term.factors if factor.expr != "1")
-            for term in getattr(found, "root", found)
-        )
-    except (FormulaicError, ValueError, TypeError, LookupError, StopIteration, RecursionError):
-        raise SyntaxError from None
-    return Expansion(() in terms, tuple(sorted(filter(None, terms), key=len)))
+    return expansion if edition > FIRST else expand_as_first(symbols)
