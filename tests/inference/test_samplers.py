@@ -126,7 +126,7 @@ def test_ctrl_c_stops_a_long_run():
 import signal, numpy as np, pandas as pd, pymc_censored as pc
 signal.signal(signal.SIGINT, signal.default_int_handler)
 table = pd.DataFrame(np.random.default_rng(0).normal(size=(50_000, 2)), columns=["x", "y"])
-pc.fit("censored(y, left=-9) ~ x", table, draws=1_000_000, cores=2, seed=1)
+pc.fit("censored(y, left=-1) ~ x", table.clip(-1), draws=1_000_000, cores=2, seed=1)
 """
     with subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE, text=True) as run:
         try:
