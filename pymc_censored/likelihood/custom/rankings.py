@@ -5,15 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.logprob.abstract import _logprob
 from pytensor.compile import optdb
 from pytensor.graph import Apply, Constant, FunctionGraph, node_rewriter
 from pytensor.graph.rewriting.basic import dfs_rewriter
-from pytensor.tensor.random.op import RandomVariable
 
 from pymc_censored.base.types import Floats, Integers, Numeric, RowIndex, Tensor
 from pymc_censored.likelihood.custom.drawing import draw_rows, seeded_draws
 from pymc_censored.likelihood.custom.live_data import checked_weights, is_live
+from pymc_censored.likelihood.custom.observed import ObservedRV
 from pymc_censored.likelihood.custom.order_op import order_graph
 from pymc_censored.likelihood.laws.thurstonian import Thurstonian
 
@@ -55,7 +54,7 @@ class Rankings:
         return replace(self, weights=weights)
 
 
-class RankedRV(RandomVariable):
+class RankedRV(ObservedRV):
     """From the worths and the judges' weights. It draws whole rankings."""
 
     name = "ranked"
@@ -67,13 +66,11 @@ class RankedRV(RandomVariable):
         worth, weights = inputs
         return Rankings(worth, value, checked_weights(weights) if is_live(weights) else weights)
 
+    def log_density(self, parameters: Sequence[Tensor], value: Tensor) -> Tensor:
+        return self.likelihood(parameters, value).weighted()
+
     def rng_fn(self, rng: np.random.Generator, worth: Floats, *rest: Numeric) -> Integers:
         return draw_rows(Thurstonian(), rng, (*rest[-1], worth.shape[-1]), [worth], None)
-
-
-@_logprob.register(RankedRV)
-def _ranked_logp(op: RankedRV, values: Sequence[Tensor], *inputs: Tensor, **_: object) -> Tensor:
-    return op.likelihood(inputs[2:], values[0]).weighted()
 
 
 @node_rewriter([RankedRV])

@@ -1,14 +1,15 @@
 """From a PyMC distribution to a law and its parameters, through a kernel where there is one."""
 
 from collections.abc import Collection
+from functools import cache
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions import continuous
 from pymc.distributions.custom import CustomSymbolicDistRV
 from pymc.distributions.distribution import DiracDeltaRV, SymbolicRandomVariable
-from pymc.distributions.mixture import MixtureRV, _HurdleRV
-from pymc.distributions.transforms import _default_transform
+from pymc.distributions.mixture import MixtureRV
 from pymc.distributions.truncated import TruncatedRV
 from pymc.logprob.transforms import LogOddsTransform, LogTransform
 from pytensor.graph import Apply
@@ -66,7 +67,7 @@ def _as_written(dist: Tensor, model_variables: Collection[Tensor]) -> tuple[Law,
         return _as_written(op.fgraph.bind(node.inputs)[dist.index], model_variables)
     if isinstance(op, MixtureRV):
         return _mixture(node, model_variables)
-    if isinstance(op, _HurdleRV):
+    if isinstance(op, SymbolicRandomVariable) and isinstance(op, _hurdle_type()):
         _, weights, _, positive = node.inputs
         law, parameters = _as_written(positive, model_variables)
         return Hurdle(law), [*parameters, weights[..., 1].astype("float64")]
@@ -85,6 +86,12 @@ def _as_written(dist: Tensor, model_variables: Collection[Tensor]) -> tuple[Law,
     parameters = []
     recipe = _recipe(dist, model_variables, parameters)
     return GraphLaw(recipe, _support(dist), dist.dtype.startswith("int")), parameters
+
+
+@cache
+def _hurdle_type() -> type:
+    """The class that all of PyMC's hurdle distributions share, which has no public name."""
+    return type(pm.HurdleGamma.dist(psi=0.5, alpha=1.0, beta=1.0).owner.op)
 
 
 def _part(dist: Tensor, model_variables: Collection[Tensor]) -> tuple[Law, list[Tensor]]:
@@ -141,7 +148,10 @@ def _recipe(
 
 def _support(dist: Tensor) -> tuple[float, float]:
     """The support that PyMC's default transform implies, or else the whole line."""
-    transform = _default_transform(dist.owner.op, dist)
+    # A model of its own chooses the transform, for a copy, since it names what it is given.
+    model = pm.Model(model=None)
+    copy = model.register_rv(dist.owner.clone().outputs[dist.index], "copy")
+    transform = model.rvs_to_transforms[copy]
     if isinstance(transform, LogTransform):
         return 0.0, np.inf
     return (0.0, 1.0) if isinstance(transform, LogOddsTransform) else (-np.inf, np.inf)

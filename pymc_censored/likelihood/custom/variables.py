@@ -4,15 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.logprob.abstract import _logprob
 from pytensor.compile import optdb
 from pytensor.graph import Apply, FunctionGraph, node_rewriter
 from pytensor.graph.rewriting.basic import dfs_rewriter
-from pytensor.tensor.random.op import RandomVariable
 
 from pymc_censored.base.types import Floats, Numeric, Operation, PymcModel, Tensor
 from pymc_censored.likelihood.custom.drawing import draw_rows, seeded_draws
 from pymc_censored.likelihood.custom.live_data import Pending
+from pymc_censored.likelihood.custom.observed import ObservedRV
 from pymc_censored.likelihood.custom.rows import Layout, Likelihood
 from pymc_censored.likelihood.kernels.numpy_op import import_for_jax
 from pymc_censored.likelihood.precision import in_float64
@@ -20,14 +19,14 @@ from pymc_censored.likelihood.precision import in_float64
 type Dims = tuple[str, ...] | None
 
 
-class CensoredRV(RandomVariable):
+class CensoredRV(ObservedRV):
     """All rows as one variable. It draws uncensored values, within the truncation range.
 
     Draws ignore the bounds. So what is `pending` on them waits for the log-density, and new
     covariates need no new bounds.
     """
 
-    __props__ = (*RandomVariable.__props__, "layout", "pending")
+    __props__ = (*ObservedRV.__props__, "layout", "pending")
     _print_name = ("Censored", "\\operatorname{Censored}")
 
     def __init__(self, *, layout: Layout, pending: Pending | None, **properties: object) -> None:
@@ -38,19 +37,27 @@ class CensoredRV(RandomVariable):
         rows = self.layout.read(inputs)
         return (self.pending.settle(rows) if self.pending else rows).with_observed(value)
 
+    def log_density(self, parameters: Sequence[Tensor], value: Tensor) -> Tensor:
+        rows = self.likelihood(parameters, value)
+        return rows.weighted(rows.pointwise())
+
     def rng_fn(self, rng: np.random.Generator, *args: Numeric) -> np.ndarray:
         rows = self.layout.read(args[:-1])
         shape = args[-1] or np.broadcast_shapes(*map(np.shape, args[:-1]))
         return draw_rows(rows.law, rng, shape, rows.parameters, rows.within)
 
 
-class BernoulliNode(RandomVariable):
+class BernoulliNode(ObservedRV):
     """A Bernoulli variable given by log p and log(1 - p), so that neither can round away."""
 
     name = "bernoulli"
     signature = "(),(),()->()"
     dtype = "int64"
     _print_name = ("Bernoulli", "\\operatorname{Bernoulli}")
+
+    def log_density(self, parameters: Sequence[Tensor], value: Tensor) -> Tensor:
+        log_p, log_q, weights = parameters
+        return weights * pt.where(weights > 0, pt.where(pt.eq(value, 1), log_p, log_q), 0.0)
 
     def rng_fn(self, rng: np.random.Generator, log_p: Floats, *rest: Numeric) -> Numeric:
         return rng.binomial(1, np.exp(log_p), rest[-1])
@@ -91,22 +98,6 @@ def register(
     # PyMC narrows observed integers to 32 bits or fewer, and floats to floatX.
     with in_float64():
         return model.register_rv(variable, name, observed=observed.astype("float64"), dims=dims)
-
-
-@_logprob.register(CensoredRV)
-def _censored_logp(
-    op: CensoredRV, values: Sequence[Tensor], *inputs: Tensor, **_: object
-) -> Tensor:
-    rows = op.likelihood(inputs[2:], values[0])
-    return rows.weighted(rows.pointwise())
-
-
-@_logprob.register(BernoulliNode)
-def _bernoulli_logp(
-    op: BernoulliNode, values: Sequence[Tensor], *inputs: Tensor, **_: object
-) -> Tensor:
-    log_p, log_q, weights = inputs[2:]
-    return weights * pt.where(weights > 0, pt.where(pt.eq(values[0], 1), log_p, log_q), 0.0)
 
 
 @node_rewriter([CensoredRV, BernoulliNode])
