@@ -6,11 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 
 import pymc_censored as pc
-
-pytestmark = pytest.mark.slow
+from pymc_censored.likelihood.kernels.cache import Entry
+from pymc_censored.likelihood.kernels.compiling import c_function
 
 FIT = """
 import pymc_censored as pc
@@ -48,6 +49,44 @@ def installed(tmp_path):
     return copy
 
 
+def doubled(x):
+    return 2 * x
+
+
+@pytest.fixture
+def compile_doubled(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    return lambda: c_function(doubled, numba.float64(numba.float64))
+
+
+def test_numbas_files_stay_as_it_wrote_them(compile_doubled, tmp_path, monkeypatch):
+    written, seal = {}, Entry.seal
+
+    def read_and_seal(entry):
+        written.update({file: file.read_bytes() for file in tmp_path.rglob("*.nb[ic]")})
+        seal(entry)
+
+    monkeypatch.setattr(Entry, "seal", read_and_seal)
+    assert [compile_doubled().cache_hits for _ in range(2)] == [0, 1]
+    assert len(written) == 2
+    assert all(file.read_bytes() == content for file, content in written.items())
+
+
+@pytest.mark.parametrize("suffix", ["nbc", "nbi", "seal"])
+def test_a_file_that_no_seal_vouches_for_is_never_loaded(compile_doubled, tmp_path, suffix):
+    compile_doubled()
+    file = next(tmp_path.rglob(f"*.{suffix}"))
+    if suffix == "seal":
+        file.unlink()
+    else:
+        # Numba itself would not notice this.
+        file.write_bytes(file.read_bytes() + b"\0")
+    replaced, reused = compile_doubled(), compile_doubled()
+    assert (replaced.cache_hits, reused.cache_hits, reused.ctypes(1.5)) == (0, 1, 3.0)
+    assert len(list(tmp_path.rglob("*.seal"))) == 2
+
+
+@pytest.mark.slow
 def test_a_seed_gives_the_same_draws_from_cold_shared_warm_and_damaged_caches(tmp_path):
     ours = tmp_path / "ours"
     caches = {"NUMBA_CACHE_DIR": ours, "PYTENSOR_FLAGS": f"base_compiledir={tmp_path / 'theirs'}"}
@@ -60,6 +99,7 @@ def test_a_seed_gives_the_same_draws_from_cold_shared_warm_and_damaged_caches(tm
     assert len({*cold, *warm, *run(FIT, **caches)}) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["nbc", "nbi"])
 def test_a_damaged_entry_is_replaced_even_if_it_still_unpickles(tmp_path, suffix):
     expected = run(ROW, NUMBA_CACHE_DIR=tmp_path)
@@ -74,6 +114,7 @@ def test_a_damaged_entry_is_replaced_even_if_it_still_unpickles(tmp_path, suffix
     assert run(ROW, NUMBA_CACHE_DIR=tmp_path) == expected and entries(tmp_path) == repaired
 
 
+@pytest.mark.slow
 def test_an_upgrade_of_a_function_that_a_kernel_calls_is_noticed(installed):
     [before] = run(ROW, cwd=installed.parent)
     assert float(before) == pytest.approx(-0.6931471805599453) and entries(installed)
@@ -83,6 +124,7 @@ def test_an_upgrade_of_a_function_that_a_kernel_calls_is_noticed(installed):
     assert float(after) == -7
 
 
+@pytest.mark.slow
 def test_a_read_only_install_uses_the_users_cache_or_none(installed, tmp_path):
     # A file in a folder's place stops root too, where permissions would not.
     for folder in [installed, *filter(Path.is_dir, installed.rglob("*"))]:
