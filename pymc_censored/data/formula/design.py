@@ -116,6 +116,14 @@ class Design:
         return self._recipe.side
 
     @property
+    def coding(self) -> Coding:
+        return self._recipe.coding
+
+    @property
+    def learnt(self) -> Learnt:
+        return self._recipe.learnt
+
+    @property
     def orders(self) -> tuple[Order, ...]:
         return orders_of(self._recipe.coding)
 
