@@ -58,7 +58,7 @@ class Paths(Cases):
         starts = np.where(steps < episodes.length[first], episodes.since[spells], np.inf)
         of_rows = self.by_row.parameters
         if self.history:
-            of_rows = partial(self.history.parameters, of_rows)
+            of_rows = partial(self.history.along, of_rows)
         columns = [
             np.split(x, law.n_spells, -1)
             if np.shape(x)[-1:] == (spells.size,)

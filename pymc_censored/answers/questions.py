@@ -19,6 +19,7 @@ from pymc_censored.data.formula.matching import place_of
 from pymc_censored.data.formula.values import read_numbers
 from pymc_censored.likelihood.laws.base import Law, Parameters
 from pymc_censored.model.spec import Spec
+from pymc_censored.model.stages.cure import CURE
 
 type Point = float | str
 """A time, a limit, a probability, or a level of an ordinal outcome."""
@@ -238,7 +239,7 @@ def is_ordinal(spec: Spec) -> bool:
 
 
 def has_cure(spec: Spec) -> bool:
-    return len(spec.parameters) > len(spec.family.parameters)
+    return CURE in spec.stages
 
 
 def has_text_levels(spec: Spec) -> bool:

@@ -14,7 +14,7 @@ from pymc_censored.data.formula.matching import places_among
 from pymc_censored.data.reading import read_table
 from pymc_censored.likelihood.families import get_family
 from pymc_censored.likelihood.families.base import Family
-from pymc_censored.model.spec import Request
+from pymc_censored.model.request import Request, parameter_names
 
 
 def read_file(args: Namespace) -> pd.DataFrame:
@@ -115,17 +115,15 @@ def requests(args: Namespace, table: pd.DataFrame, names: list[str]) -> dict[str
         family.name: replace(
             shared,
             family=family.name,
-            formulas={k: v for k, v in shared.formulas.items() if goes_to(family, k, _parameters)},
+            formulas={
+                k: v for k, v in shared.formulas.items() if goes_to(family, k, parameter_names)
+            },
             link=shared.link if goes_to(family, "link", _own_options) else None,
             trials=shared.trials if goes_to(family, "trials", _own_options) else None,
             knots=shared.knots if goes_to(family, "knots", _own_options) else None,
         )
         for family in families
     }
-
-
-def _parameters(family: Family) -> list[str]:
-    return [parameter.name for parameter in family.parameters] + ["cure"] * family.is_time
 
 
 def _own_options(family: Family) -> list[str]:

@@ -9,22 +9,27 @@ from pymc_censored.base.cores import in_threads
 from pymc_censored.base.types import Draws, Floats, Integers
 from pymc_censored.likelihood.laws.base import KernelLaw
 from pymc_censored.model.spec import Spec
-from pymc_censored.model.terms.linear import Linear
+from pymc_censored.model.variables import Inventory
 
 #: A task's draws and rows: long enough to hide the interpreter, short enough to share out.
 _DRAWS, _ROWS = 1024, 2048
 
 
 def is_linear(spec: Spec) -> bool:
-    design = spec.main.design
+    """Whether the model is all that this way can do: a kernel at a product of matrices.
+
+    So any other variable, predictor or stage, of today or to come, takes the general way.
+    """
+    design, rows = spec.main.design, spec.rows
+    if len(rows.weights) <= limits.PLAIN_ROWS or not (design.columns or design.has_intercept):
+        return False
+    linear = Inventory()
+    spec.main.linear.declare(linear)
+    known = {*linear.axes, *(parameter.name for parameter in spec.family.parameters)}
     return (
         isinstance(spec.law, KernelLaw)
-        and len(spec.rows.weights) > limits.PLAIN_ROWS
-        and bool(design.columns or design.has_intercept)
-        and not (design.groups or design.calls or spec.history or spec.baseline)
-        and len(spec.predictors) == 1
-        and spec.selection is None
-        and not spec.rows.outcome.truncated.any()
+        and set(Inventory.of(spec).axes) == known
+        and not (design.calls or spec.row_stages or rows.outcome.truncated.any())
     )
 
 
@@ -40,7 +45,7 @@ def linear_totals(
     def score(task: tuple[int, int]) -> Floats:
         block, part = slice(task[0], task[0] + _ROWS), slice(task[1], task[1] + _DRAWS)
         own, some = rows[block], {name: values[part] for name, values in draws.items()}
-        coefficients, matrix = spec.main.term(Linear).factors(some, design, own)
+        coefficients, matrix = spec.main.linear.factors(some, design, own)
         if design.offset is not None:
             coefficients = np.column_stack([coefficients, np.ones(len(coefficients))])
             matrix = np.column_stack([matrix, design.offset[own]])

@@ -1,5 +1,6 @@
 """The posterior's log-density at many points at once, with nested group effects integrated out."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -44,8 +45,7 @@ def distinct_rows(spec: Spec, weights: Floats) -> tuple[Integers, Floats]:
     outcome, pattern = spec.rows.outcome, np.zeros(len(weights), np.int64)
     columns = [outcome.lower, outcome.upper, outcome.truncate_lower, outcome.truncate_upper]
     columns += [x for predictor in spec.predictors.values() for x in predictor.columns()]
-    columns += [spec.history.key] if spec.history else []
-    columns += [spec.selection.columns[0]] if spec.selection else []
+    columns += [stage.key for stage in spec.row_stages if stage.key is not None]
     columns += [spec.hidden.key] if spec.hidden else []
     for column in columns + ([] if spec.rows.trials is None else [spec.rows.trials]):
         codes, distinct = pd.factorize(column)
@@ -105,6 +105,7 @@ class Target:
         rows, totals = distinct_rows(spec, weights)
         order, self._blocks, self._cells = _blocks(spec, rows)
         self.rows, self.weights = rows[order], totals[order]
+        self._is_linear = is_linear(spec)
         self.rule: Rule = Lattice(8)
         self.quadratures: list[Quadrature] = []
         if groups and len(self.rows):
@@ -116,7 +117,7 @@ class Target:
     @property
     def cost(self) -> int:
         """How many row likelihoods one point takes."""
-        rows = max(1, len(self.rows)) * (self.spec.dependence.cost if self.spec.dependence else 1)
+        rows = max(1, len(self.rows)) * math.prod(stage.cost for stage in self.spec.row_stages)
         rows *= round(self.spec.hidden.width) if self.spec.hidden else 1
         return rows * (self.rule.size**self.depth + 3 * bool(self.depth))
 
@@ -138,7 +139,7 @@ class Target:
         draws, log_prior = self.coordinates.unpack(points)
         if self.groups:
             log_likelihood, standard = self._integrated(draws, len(points), rng)
-        elif is_linear(self.spec):
+        elif self._is_linear:
             totals = linear_totals(self.spec, draws, self.rows, self.weights, self.cores)
             log_likelihood, standard = totals[:, None], {}
         else:

@@ -19,25 +19,34 @@ from pymc_censored.data.formula.series import Series
 from pymc_censored.data.outcome import Outcome
 from pymc_censored.likelihood.drawn import Drawn, Integrated
 from pymc_censored.likelihood.families.base import Family
-from pymc_censored.likelihood.laws.backend import namespace
 from pymc_censored.likelihood.laws.base import Law, Parameters
 from pymc_censored.likelihood.series.filtering import DRAWS_SO_FAR, PATHS
-from pymc_censored.likelihood.series.laws import NO_PAST, Serial, SerialEffect, SerialErrors
-from pymc_censored.model.building import Graph
+from pymc_censored.likelihood.series.laws import (
+    Serial,
+    SerialEffect,
+    SerialErrors,
+    decay_over,
+    in_lags,
+)
+from pymc_censored.model.reach import is_probability
+from pymc_censored.model.request import Request, link_of, stages_of
+from pymc_censored.model.stages.base import Inner, Inputs, RowStage
 from pymc_censored.model.terms.groups import Group
-from pymc_censored.model.terms.series import RHO, SD, Autoregression, calls_of
+from pymc_censored.model.terms.series import RHO, SD, WITH_ERRORS, Autoregression, calls_of
 
 #: Draws × rows in one call of the filter.
 _CELLS = 100_000
 #: The work for a row whose process is hidden, in likelihoods of an independent row.
-_HIDDEN_COST, _LATENT_COST = 100, 400
+_HIDDEN_COST = 100
+#: The same where the process is a latent effect, seen through the family's kernel.
+_LATENT_COST = 400
 
 
 @dataclass(frozen=True, eq=False)
-class Dependence:
+class Dependence(RowStage):
     series: Series
     lag: float
-    law: Serial
+    serial: Serial
     outcome: Outcome
     #: The family's parameters for some rows, as if they were independent.
     steady: Callable[[Draws, RowIndex], list[Floats]]
@@ -57,6 +66,14 @@ class Dependence:
         return cls(term.series, term.lag, serial, outcome, steady) if term.series else None
 
     @property
+    def law(self) -> Serial:
+        return self.serial
+
+    @property
+    def looks_back(self) -> bool:
+        return True
+
+    @property
     def label(self) -> str:
         return self.series.call.label
 
@@ -73,7 +90,7 @@ class Dependence:
     def cost(self) -> int:
         return 2 + round(_LATENT_COST if self.is_latent else _HIDDEN_COST * self.hidden.mean())
 
-    def is_whole_in(self, group: Group) -> bool:
+    def can_integrate(self, group: Group) -> bool:
         """Whether the group's effects move all the rows of a series alike."""
         return not any(
             self.series.changing(x).any() for x in (group.design.codes, *group.design.matrix.T)
@@ -96,28 +113,29 @@ class Dependence:
         values = self.law.log_likelihood(outcome.lower, outcome.upper, None, tied)
         return self.evened(values * weights, slice(None))
 
-    def lags(self, gaps: Floats) -> Floats:
-        return np.minimum(gaps / self.lag, NO_PAST)
-
     def decay(self, draws: Draws, gaps: Floats) -> Floats:
         """Minus the log of the correlation over each gap, as (draws, gaps)."""
-        return _decay(draws[RHO][:, None], self.lags(gaps))
+        return decay_over(draws[RHO][:, None], in_lags(gaps, self.lag))
 
     def own(self, parameters: Parameters, draws: Draws) -> list[Floats]:
         """The family's parameters, and the effect's sd if it is latent."""
         return [*parameters, draws[SD][:, None]] if self.is_latent else list(parameters)
 
+    def parameters(self, inputs: Inputs, inner: Inner) -> list[Numeric]:
+        lags, rank = (inputs.by_row(x, "series") for x in self._lags_and_ranks(inputs.positions))
+        sd = [inputs.scalar(SD)] if self.is_latent else []
+        return [*inner(inputs), *sd, decay_over(inputs.scalar(RHO), lags), rank]
+
     def tied(self, parameters: Parameters, draws: Draws, rows: RowIndex) -> list[Floats]:
-        """Those of `law`, from the family's. A row whose past is left out starts afresh."""
+        """The same in NumPy, from the family's parameters."""
+        lags, rank = self._lags_and_ranks(rows)
+        return [*self.own(parameters, draws), decay_over(draws[RHO][:, None], lags), rank]
+
+    def _lags_and_ranks(self, rows: RowIndex) -> tuple[Floats, Floats]:
+        """A row whose past is left out starts afresh."""
         rank = self.series.rank[rows]
         gaps = np.where(np.isin(rank - 1, rank), self.series.gaps[rows], np.inf)
-        return [*self.own(parameters, draws), self.decay(draws, gaps), rank.astype(float)]
-
-    def graph(self, parameters: Parameters, model: Graph) -> list[Numeric]:
-        """The same for all rows, in the PyMC model."""
-        decay = _decay(model[RHO], model.rows(self.lags(self.series.gaps), "lags"))
-        rank = model.rows(self.series.rank.astype(float), "rank")
-        return [*parameters, *([model[SD]] if self.is_latent else []), decay, rank]
+        return in_lags(gaps, self.lag), rank.astype(float)
 
     def together(self, draws: Draws, rows: RowIndex) -> Drawn:
         """Whole series, under their joint law."""
@@ -196,31 +214,39 @@ class Dependence:
         return results[0], results[1]
 
 
-def _decay(rho: Numeric, lags: Numeric) -> Numeric:
-    return -namespace(rho).log(rho) * lags
+def filter_serves(rows: Rows, request: Request, family: Family) -> bool:
+    """Whether the formula has an ``ar()`` that the filter can integrate out.
+
+    The filter takes a family's own kernel, once for each time of a series.
+    """
+    if len(calls := calls_of(rows.designs[""])) != 1:
+        return False
+    series = Series.of(*calls)
+    has_noise_beside_errors = series.has_noise and family.name in WITH_ERRORS
+    is_plain = not (family.takes_knots or stages_of(request) or rows.outcome.truncated.any())
+    is_once = (rows.weights == 1).all() and (series.gaps > 0).all()
+    is_alone = not (rows.episodes or rows.readings)
+    return bool(is_plain and is_once and is_alone and not has_noise_beside_errors)
 
 
-def check_series(rows: Rows, family: Family, options: dict[str, bool]) -> list[str]:
-    """Refuse what ``ar()`` cannot go with; `options` says which are in use. Returns notes."""
+def check_series(rows: Rows, request: Request, family: Family) -> list[str]:
+    """Refuse an ``ar()`` that is no model. Returns notes."""
+    notes, is_filtered = [], filter_serves(rows, request, family)
     for name, design in rows.designs.items():
-        if (calls := calls_of(design)) and name:
-            raise DataError(
-                f"{calls[0].label} can stand only in the main formula, not in {name!r}'s."
+        for call in calls_of(design):
+            series = Series.of(call)
+            notes += series.notes
+            if not name and is_probability(family, link_of(request, family)):
+                raise DataError(
+                    f"{call.label} cannot go with link='identity': the process would take a "
+                    "probability outside 0 to 1. Use link='logit'."
+                )
+            if name or is_filtered or series.has_noise or family.name not in WITH_ERRORS:
+                continue
+            if len(calls_of(design)) == 1:
+                series.refuse_repeats()
+            notes.append(
+                f"In this model {call.label} has noise beside it, as with noise=True: sd(ar) is "
+                "the process's sd, and sigma that of the noise."
             )
-    if not (calls := calls_of(rows.designs[""])):
-        return []
-    label = calls[0].label
-    if len(calls) > 1:
-        raise DataError(f"The formula has {label} and {calls[1].label}. Keep one ar().")
-    if family.takes_knots:
-        raise DataError(
-            f"{label} cannot go with the family {family.name!r}, whose baseline is flexible. Use "
-            "one such as 'weibull_ph' or 'lognormal', or a group term in place of ar()."
-        )
-    for option, used in (options | {"truncation": bool(rows.outcome.truncated.any())}).items():
-        if used:
-            raise DataError(
-                f"{label} cannot go with {option}. Leave one of them out; a group term such as "
-                "(1 | series) also ties a series' rows together, though not by their times."
-            )
-    return Series.of(calls[0]).notes
+    return notes

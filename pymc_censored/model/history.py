@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from pymc_censored.base.errors import DataError, name_rows
-from pymc_censored.base.types import Integers, Numeric, RowIndex
+from pymc_censored.base.types import Integers, Numeric
 from pymc_censored.data.formula import Rows
 from pymc_censored.data.formula.episodes import Episodes, look_like_episodes
 from pymc_censored.likelihood.families.base import Family
@@ -20,10 +20,12 @@ from pymc_censored.likelihood.laws.backend import expit, namespace
 from pymc_censored.likelihood.laws.base import Law, Parameters
 from pymc_censored.likelihood.laws.changing import Shifted
 from pymc_censored.likelihood.laws.composite import Cured
+from pymc_censored.model.stages.base import Inner, Inputs, RowStage
+from pymc_censored.model.terms.groups import Group
 
 
 @dataclass(frozen=True)
-class History:
+class History(RowStage):
     episodes: Episodes
     #: The model's, for covariates that never change.
     steady: Law
@@ -47,17 +49,37 @@ class History:
         spell = self.episodes.spell
         return np.where(self.episodes.depth[spell] > 0, spell, -1)
 
-    def parameters(self, steady: Callable[[Integers], Parameters], rows: RowIndex) -> list[Numeric]:
-        """Those of `law` for some rows, from a function that gives any rows' steady ones."""
-        rows = np.arange(len(self.episodes.spell))[rows] if isinstance(rows, slice) else rows
+    @property
+    def looks_back(self) -> bool:
+        return True
+
+    def can_integrate(self, group: Group) -> bool:
+        """An effect that is the same in all of a subject's spells leaves its clock where it is."""
+        columns = group.design.codes, *group.design.matrix.T
+        is_steady = not any(self.episodes.changing(column).any() for column in columns)
+        return is_steady and not isinstance(self.steady, Cured)
+
+    def parameters(self, inputs: Inputs, inner: Inner) -> list[Numeric]:
+        spells, places = self._whole_subjects(inputs.positions)
+        past = inner(inputs.at(self.episodes.openers[spells]))
+        places = inputs.by_row(places, "spell")
+        return self._carried(inner(inputs), past, spells, places, inputs.hold)
+
+    def along(self, steady: Callable[[Integers], Parameters], rows: Integers) -> list[Numeric]:
+        """The same in NumPy, from a function that gives any rows' steady parameters."""
+        spells, places = self._whole_subjects(rows)
+        past = steady(self.episodes.openers[spells])
+        return self._carried(steady(rows), past, spells, places, np.asarray)
+
+    def _whole_subjects(self, rows: Integers) -> tuple[Integers, Integers]:
+        """All the spells of these rows' subjects, and each row's place among them."""
         episodes, own = self.episodes, self.episodes.spell[rows]
         firsts = np.unique(own - episodes.depth[own])
         sizes = episodes.length[firsts]
         spells = np.arange(sizes.sum()) + np.repeat(firsts - (np.cumsum(sizes) - sizes), sizes)
-        past = steady(episodes.openers[spells])
-        return self.carried(steady(rows), past, spells, np.searchsorted(spells, own), np.asarray)
+        return spells, np.searchsorted(spells, own)
 
-    def carried(
+    def _carried(
         self,
         of_rows: Parameters,
         of_spells: Parameters,
@@ -65,7 +87,6 @@ class History:
         places: Numeric,
         hold: Callable[[np.ndarray], Numeric],
     ) -> list[Numeric]:
-        """`spells` are all those of some subjects, and `places` each row's place among them."""
         xp, depth = namespace(*of_spells), self.episodes.depth[spells]
         starts = self.episodes.since[spells]
         is_last = depth + 1 == self.episodes.length[spells]

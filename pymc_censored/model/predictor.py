@@ -18,6 +18,7 @@ from pymc_censored.model.terms.base import Bending, Setting, Term
 from pymc_censored.model.terms.fields import Field, Spatial
 from pymc_censored.model.terms.groups import Groups
 from pymc_censored.model.terms.linear import Coefficients, Drift, Linear
+from pymc_censored.model.terms.sampled_series import SampledSeries
 from pymc_censored.model.terms.series import Autoregression
 from pymc_censored.model.terms.smooths import Smooths
 from pymc_censored.model.terms.strata import Strata
@@ -34,6 +35,7 @@ KINDS: tuple[type[Term], ...] = (
     Surfaces,
     Areas,
     Autoregression,
+    SampledSeries,
 )
 
 

@@ -1,6 +1,6 @@
 """The PyMC model of a `Spec`, written in the parameters as they are reported."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pymc as pm
@@ -12,7 +12,6 @@ from pymc_censored.base.errors import DataError
 from pymc_censored.base.types import Floats, Integers, PymcModel, Tensor
 from pymc_censored.likelihood.custom.rows import Likelihood
 from pymc_censored.likelihood.custom.variables import observe
-from pymc_censored.likelihood.laws.selected import Selected
 from pymc_censored.likelihood.precision import in_float64
 from pymc_censored.likelihood.support import cut_bounds, stand_ins, truncation_range
 from pymc_censored.model.building import Axis, Dependent, Free, Graph
@@ -95,17 +94,7 @@ class Built:
 
     def _observe(self, spec: Spec) -> Tensor:
         """Add the outcome, and return its weights."""
-        law, parameters = spec.law, _law_parameters(spec, self)
-        if history := spec.history:
-            openers, places = history.episodes.openers, self.rows(history.episodes.spell, "spell")
-            past = _law_parameters(spec, _Some(self, openers))
-            parameters = history.carried(parameters, past, np.arange(len(openers)), places, hold)
-            law = history.law
-        if spec.selection:
-            law = Selected(law)
-            parameters += [self.rows(x, "selection") for x in spec.selection.columns]
-        if tied := spec.dependence:
-            law, parameters = tied.law, tied.graph(parameters, self)
+        law, parameters = spec.fold(_InModel(spec, self))
         outcome = spec.rows.outcome
         lower, upper = map(self.rows, cut_bounds(outcome), ("lower", "upper"))
         within = truncation_range(outcome)
@@ -127,30 +116,45 @@ class Built:
 
 
 @dataclass(frozen=True)
-class _Some:
-    """The model for some fixed rows, which a sampler must not merge or split as it does its own."""
+class _InModel:
+    """`Inputs` in PyTensor, and the `Graph` that terms are given."""
 
+    spec: Spec
     built: Built
-    positions: Integers
+    #: Some fixed rows, which a sampler must not merge or split as it does all the rows.
+    some: Integers | None = None
 
     def __getitem__(self, name: str) -> Tensor:
         return self.built[name]
 
+    scalar = __getitem__
+
+    @property
+    def positions(self) -> Integers:
+        return np.arange(len(self.spec.rows.weights)) if self.some is None else self.some
+
     def hold(self, value: ArrayLike) -> Tensor:
         return self.built.hold(value)
 
+    def by_row(self, values: ArrayLike, name: str) -> Tensor:
+        return self.built.rows(values, name) if self.some is None else hold(values, f"past_{name}")
+
     def rows(self, values: ArrayLike, name: str) -> Tensor:
-        return hold(np.asarray(values)[self.positions], f"past_{name}")
+        """From data with an entry for every row of the table."""
+        return self.by_row(values if self.some is None else np.asarray(values)[self.some], name)
 
+    def at(self, positions: Integers) -> "_InModel":
+        return replace(self, some=positions)
 
-def _law_parameters(spec: Spec, model: Graph) -> list[Tensor]:
-    values = {name: model[name] for name in spec.plain_names}
-    values |= {name: _sum(predictor, model) for name, predictor in spec.predictors.items()}
-    if bends := [part for term in spec.main.bending for part in term.bend_graph(model)]:
-        values[BEND] = sum(bends[1:], bends[0])
-    numbers = spec.baseline.numbers if spec.baseline else None
-    trials = None if spec.rows.trials is None else model.rows(spec.rows.trials, "trials")
-    return spec.arrange(values, trials, None if numbers is None else hold(numbers, "knots"))
+    def of_model(self) -> list[Tensor]:
+        spec = self.spec
+        values = {name: self[name] for name in spec.plain_names}
+        values |= {name: _sum(predictor, self) for name, predictor in spec.predictors.items()}
+        if bends := [part for term in spec.main.bending for part in term.bend_graph(self)]:
+            values[BEND] = sum(bends[1:], bends[0])
+        numbers = spec.baseline.numbers if spec.baseline else None
+        trials = None if spec.rows.trials is None else self.rows(spec.rows.trials, "trials")
+        return spec.arrange(values, trials, None if numbers is None else hold(numbers, "knots"))
 
 
 def _sum(predictor: Predictor, model: Graph) -> Tensor:

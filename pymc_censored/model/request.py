@@ -9,10 +9,11 @@ from pymc_censored.base.types import Floats
 from pymc_censored.data.formula.events import Event
 from pymc_censored.data.formula.labels import Labels
 from pymc_censored.data.formula.neighbours import Borders, Neighbours
-from pymc_censored.likelihood.families import FAMILIES
 from pymc_censored.likelihood.families.base import Family
 from pymc_censored.likelihood.priors import Prior
-from pymc_censored.model.reach import is_probability
+from pymc_censored.model.stages.base import Stage
+from pymc_censored.model.stages.cure import CURE
+from pymc_censored.model.stages.registry import STAGES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,19 +63,23 @@ def link_of(request: Request, family: Family) -> str:
     return request.link
 
 
+def stages_of(request: Request) -> tuple[Stage, ...]:
+    return tuple(
+        stage
+        for stage in STAGES
+        if getattr(request, stage.name, False)
+        or any(parameter.name in request.formulas for parameter in stage.parameters)
+    )
+
+
 def has_cure(request: Request) -> bool:
-    return bool(request.cure) or "cure" in request.formulas
+    return CURE in stages_of(request)
 
 
-def apart_from_series(request: Request, family: Family) -> dict[str, bool]:
-    """The options that ``ar()`` cannot go with, and whether each is in use."""
-    return {
-        "weights=": request.weights is not None,
-        "covariates=": bool(request.covariates),
-        "id=": request.id is not None,
-        "a cure fraction": has_cure(request),
-        "link='identity'": is_probability(family, link_of(request, family)),
-    }
+def parameter_names(family: Family) -> list[str]:
+    """Those that may have a formula: the family's own, and those of the stages that suit it."""
+    owners = (family, *(stage for stage in STAGES if not stage.obstacle(family)))
+    return [parameter.name for owner in owners for parameter in owner.parameters]
 
 
 def check_options(request: Request, family: Family, covariates: list[str]) -> None:
@@ -93,16 +98,16 @@ def check_options(request: Request, family: Family, covariates: list[str]) -> No
         raise DataError(f"The family {name} takes no trials. Leave them out, or use 'binomial'.")
     if request.knots is not None and not family.takes_knots:
         raise DataError(f"The family {name} takes no knots. Leave them out, or use 'spline_ph'.")
-    if has_cure(request) and not family.is_time:
-        times = ", ".join(other.name for other in FAMILIES.values() if other.is_time)
-        raise DataError(f"A cure fraction needs a family of times ({times}), not {name}.")
+    for stage in stages_of(request):
+        if obstacle := stage.obstacle(family):
+            raise DataError(obstacle)
     if request.id is not None and not family.is_time:
         raise DataError(
             f"id= ties episodes of time together, and {name} is no family of times. To score "
             f"each subject's rows together, leave it out and ask criteria for unit={request.id!r}."
         )
-    known = [parameter.name for parameter in family.parameters] + ["cure"] * family.is_time
-    for shared in set(covariates).intersection(["cure", *known]):
+    known = parameter_names(family)
+    for shared in set(covariates).intersection(known):
         raise DataError(f"The covariate {shared!r} has the name of a parameter. Rename the column.")
     known += covariates
     for key in request.formulas:

@@ -3,13 +3,15 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from operator import methodcaller
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pymc_censored.base import limits
 from pymc_censored.base.errors import DataError
-from pymc_censored.base.types import Draws, Floats, Numeric, RowIndex, Table
+from pymc_censored.base.types import Draws, Floats, Integers, Numeric, RowIndex, Table
 from pymc_censored.data.formula import Design, Rows, read_rows
 from pymc_censored.data.formula.editions import CURRENT
 from pymc_censored.data.formula.neighbours import check_areas
@@ -18,8 +20,7 @@ from pymc_censored.likelihood.drawn import Drawn
 from pymc_censored.likelihood.families import get_family
 from pymc_censored.likelihood.families.base import Family, Link, Parameter, Reach
 from pymc_censored.likelihood.laws.base import Law, Range
-from pymc_censored.likelihood.laws.composite import Cured
-from pymc_censored.likelihood.laws.selected import Selected, Selection
+from pymc_censored.likelihood.laws.selected import Selection
 from pymc_censored.likelihood.priors import Prior
 from pymc_censored.likelihood.support import check_support, cut_bounds, truncation_range
 from pymc_censored.model import baselines
@@ -28,15 +29,17 @@ from pymc_censored.model.covariates.blend import blended
 from pymc_censored.model.covariates.formulas import formula_of, with_covariates
 from pymc_censored.model.covariates.hidden import SIZES, Hidden
 from pymc_censored.model.covariates.models import CovariateModel, families_of, supports_of
-from pymc_censored.model.dependence import Dependence, check_series
+from pymc_censored.model.dependence import Dependence, check_series, filter_serves
 from pymc_censored.model.history import History, check_subjects
 from pymc_censored.model.implied import with_implied
 from pymc_censored.model.plausibility import implausible
 from pymc_censored.model.plausibility.times import remedy_for_end
 from pymc_censored.model.predictor import KINDS, Predictor, apply_link, invert_link
 from pymc_censored.model.reach import is_probability, reach_of, rough_predictor, typical_values
-from pymc_censored.model.request import Request, apart_from_series, check_options, has_cure, link_of
+from pymc_censored.model.request import Request, check_options, has_cure, link_of, stages_of
 from pymc_censored.model.smooth_baselines import SmoothBaseline
+from pymc_censored.model.stages.base import Inner, Inputs, RowStage, Stage
+from pymc_censored.model.stages.selection import InformativeCensoring
 from pymc_censored.model.terms.base import Setting
 from pymc_censored.model.terms.fields import Field
 from pymc_censored.model.terms.groups import Group, Groups
@@ -49,10 +52,6 @@ OUTCOME, ROW = "y", "row"
 #: Among a spec's `values`, what terms add to the logs of the baseline's coefficients.
 BEND = "bend"
 
-CURE = Parameter(
-    "cure", prior=lambda _: Prior("Beta", alpha=1, beta=1), start=lambda _: 0.2, link="logit"
-)
-
 
 @dataclass(frozen=True)
 class Spec:
@@ -60,8 +59,9 @@ class Spec:
     rows: Rows
     family: Family
     link: str
+    #: The family's, through each of `stages`. It is the law of a new row.
     law: Law
-    #: The family's parameters, then the cure fraction if there is one.
+    #: The family's parameters, then those of the stages.
     parameters: tuple[Parameter, ...]
     #: The main predictor under "", then those of the parameters that have a formula, and of
     #: censored covariates.
@@ -80,8 +80,30 @@ class Spec:
         return self.predictors[""]
 
     @property
+    def stages(self) -> tuple[Stage, ...]:
+        return stages_of(self.request)
+
+    @cached_property
+    def row_stages(self) -> tuple[RowStage, ...]:
+        """From the innermost out. Each takes the law of the one before."""
+        history = History.of(self.rows.episodes, self.family, self.law)
+        law = history.law if history else self.law
+        censoring = self.selection and InformativeCensoring(self.selection, law)
+        term, outcome = self.main.term(Autoregression), self.rows.outcome
+        dependence = Dependence.of(term, law, outcome, self.law_parameters)
+        return tuple(stage for stage in (history, censoring, dependence) if stage)
+
+    def fold(self, inputs: Inputs) -> tuple[Law, list[Numeric]]:
+        """The law that scores some fitted rows, and its parameters."""
+        law = self.law
+        parameters: Inner = methodcaller("of_model")
+        for stage in self.row_stages:
+            law, parameters = stage.law, partial(stage.parameters, inner=parameters)
+        return law, parameters(inputs)
+
+    @property
     def fields(self) -> list[Field]:
-        """The effects of place, in every predictor."""
+        """The effects of place or time that are sampled, in every predictor."""
         return [field for predictor in self.predictors.values() for field in predictor.fields]
 
     @property
@@ -107,7 +129,8 @@ class Spec:
             arranged = baseline.complete(arranged, values[baseline.name], numbers, values.get(BEND))
         if self.family.takes_trials:
             arranged.append(trials)
-        return [*arranged, named["cure"]] if "cure" in named else arranged
+        of_stages = self.parameters[len(self.family.parameters) :]
+        return [*arranged, *(named[parameter.name] for parameter in of_stages)]
 
     def values(
         self,
@@ -133,19 +156,17 @@ class Spec:
         trials = None if self.rows.trials is None else self.rows.trials[rows]
         return self.arrange(self.values(draws, rows), trials)
 
-    def drawn(self, draws: Draws, rows: RowIndex) -> Drawn:
-        """Rows of the fitted table under every draw."""
-        if self.dependence:
-            return self.dependence.one_by_one(draws, rows)
+    def together(self, draws: Draws, rows: RowIndex) -> Drawn:
+        """The likelihood of fitted rows that part no series, as a function of the predictor."""
         (lower, upper), within = self._ends
         cut = None if within is None else (within[0][rows], within[1][rows])
-        steady, history = partial(self.law_parameters, draws), self.history
-        law = history.law if history else self.law
-        parameters = history.parameters(steady, rows) if history else steady(rows)
-        if self.selection:
-            law, parameters = Selected(law), [*parameters, *self.selection.columns[:, rows]]
+        law, parameters = self.fold(_UnderDraws(self, draws, rows))
         drawn = Drawn(law, lower[rows], upper[rows], cut, parameters, parameters[0].shape)
         return blended(drawn, self.hidden, draws, rows) if self.hidden else drawn
+
+    def drawn(self, draws: Draws, rows: RowIndex) -> Drawn:
+        """Any fitted rows under every draw, each given the earlier rows of its series."""
+        return (self.dependence.one_by_one if self.dependence else self.together)(draws, rows)
 
     @property
     def plain_table(self) -> pd.DataFrame:
@@ -158,38 +179,61 @@ class Spec:
         parts = self.covariates, self.predictors, self.rows.readings, self.rows.data
         return Hidden(*parts, self.nodes) if self.covariates else None
 
-    def together(self, draws: Draws, rows: RowIndex) -> Drawn:
-        """The same likelihood, as a function of the predictor, for rows that part no series."""
-        return (self.dependence.together if self.dependence else self.drawn)(draws, rows)
-
     @cached_property
     def dependence(self) -> Dependence | None:
-        term = self.main.term(Autoregression)
-        return Dependence.of(term, self.law, self.rows.outcome, self.law_parameters)
+        return next((x for x in self.row_stages if isinstance(x, Dependence)), None)
 
     @cached_property
     def history(self) -> History | None:
-        return History.of(self.rows.episodes, self.family, self.law)
+        return next((x for x in self.row_stages if isinstance(x, History)), None)
 
     @cached_property
     def integrable(self) -> tuple[Group, ...]:
         """The groups whose effects reach a row only through its own main predictor."""
-        groups, history = self.main.term(Groups).groups, self.history
-        if self.dependence:
-            return tuple(filter(self.dependence.is_whole_in, groups))
-        if history is None:
-            return groups
-        # An effect that is the same in all of a subject's spells leaves its clock where it is.
         return tuple(
             group
-            for group in (() if isinstance(self.law, Cured) else groups)
-            for columns in [(group.design.codes, *group.design.matrix.T)]
-            if not any(history.episodes.changing(column).any() for column in columns)
+            for group in self.main.term(Groups).groups
+            if all(stage.can_integrate(group) for stage in self.row_stages)
         )
 
     @cached_property
     def _ends(self) -> tuple[tuple[Floats, Floats], Range]:
         return cut_bounds(self.rows.outcome), truncation_range(self.rows.outcome)
+
+
+@dataclass(frozen=True)
+class _UnderDraws:
+    """`Inputs` in NumPy."""
+
+    spec: Spec
+    draws: Draws
+    rows: RowIndex
+
+    @property
+    def positions(self) -> Integers:
+        rows, size = self.rows, len(self.spec.rows.weights)
+        return np.arange(*rows.indices(size)) if isinstance(rows, slice) else rows
+
+    def of_model(self) -> list[Floats]:
+        return self.spec.law_parameters(self.draws, self.rows)
+
+    def scalar(self, name: str) -> Floats:
+        return self.draws[name][:, None]
+
+    def by_row(self, values: ArrayLike, name: str) -> np.ndarray:
+        return np.asarray(values)
+
+    def hold(self, value: ArrayLike) -> np.ndarray:
+        return np.asarray(value)
+
+    def at(self, positions: Integers) -> "_UnderDraws":
+        return replace(self, rows=positions)
+
+
+def _through(stages: tuple[Stage, ...], law: Law) -> Law:
+    for stage in stages:
+        law = stage.wrap(law)
+    return law
 
 
 def reader_for(request: Request, data: Table) -> Callable[..., Rows]:
@@ -246,14 +290,14 @@ def read(
     if to_fit:
         doubts = implausible(rows, family, exact_times=request.exact_times)
         rows = replace(rows, warnings=tuple(dict.fromkeys([*rows.warnings, *doubts])))
-    notes = check_series(rows, family, apart_from_series(request, family))
+    notes = check_series(rows, request, family)
     notes += check_subjects(rows, family, cured=has_cure(request))
     rows = check_areas(replace(rows, notes=(*rows.notes, *notes)), request.borders)
     rows = check_spellings(rows)
     # Integrating group effects out takes about 15 likelihoods a row.
     if len(rows.weights) * (15 if rows.designs[""].groups else 1) <= limits.PLAIN_ROWS:
         law = law.uncompiled()
-    return rows, Cured(law) if has_cure(request) else law
+    return rows, _through(stages_of(request), law)
 
 
 def specify(
@@ -273,12 +317,13 @@ def specify(
     rows = as_given.joined()
     family, user = get_family(request.family), user or UserPriors(request.priors)
     link = link_of(request, family)
-    parameters = (*family.parameters, *([CURE] if has_cure(request) else []))
+    stages = stages_of(request)
+    parameters = (*family.parameters, *(x for stage in stages for x in stage.parameters))
     typical = typical_values(rows, law)
     reach = reach_of(rows, family, link, typical)
     baseline = choose_baseline(family, link, rows, typical, request.knots, user, saved)
     if isinstance(baseline, SmoothBaseline):
-        law = Cured(baseline.law) if has_cure(request) else baseline.law
+        law = _through(stages, baseline.law)
     reserved = {"Intercept", *(item.name for item in (*parameters, baseline) if item)}
     setting = Setting(
         name="",
@@ -303,6 +348,7 @@ def specify(
             family=family.name,
             is_probability=is_probability(family, link),
             has_cutpoints=family.baseline == "cutpoints",
+            filters_series=filter_serves(as_given, request, family),
             ridge_design=rows.designs.get(family.ridge.parameter) if family.ridge else None,
             baseline=baseline if family.is_time else None,
             is_hazard=family.decreasing,

@@ -51,7 +51,7 @@ class Effects:
         """Those whose effects can be integrated out, one area at a time."""
         areas, tied = self.spec.main.term(Areas).fields[:1], self.spec.dependence
         if tied:
-            return tuple(x for x in areas if tied.is_whole_in(x.whole))
+            return tuple(x for x in areas if tied.can_integrate(x.whole))
         return () if self.spec.history else areas
 
     @cached_property

@@ -26,7 +26,7 @@ class RegressionJoint:
         self.points: Floats | None = None
         if spec.fields:
             self.obstacle = (
-                f"the field {listing(x.label for x in spec.fields)} has too many effects to "
+                f"{listing(x.label for x in spec.fields)} has too many effects to "
                 "integrate over. Compare the models by looic, or by folds."
             )
             return

@@ -19,6 +19,7 @@ from pymc_censored.inference.sampler import Sampler
 from pymc_censored.inference.target import Target
 from pymc_censored.likelihood.support import cut_bounds
 from pymc_censored.model.spec import Spec
+from pymc_censored.model.terms.sampled_series import Process
 from pymc_censored.scoring.assemble import compute
 from pymc_censored.scoring.effects import Effects
 from pymc_censored.scoring.joint import RegressionJoint, default_priors
@@ -55,7 +56,7 @@ def regression_subject(posterior: Posterior) -> Subject:
         joint=partial(RegressionJoint, posterior, partial(regression_block, spec)),
         data=spec.rows.data,
         default_priors=default_priors(posterior),
-        caveats=tuple(f"{caveat} {problem}" for problem in posterior.sampler_problems[:1]),
+        caveats=(*(f"{caveat} {x}" for x in posterior.sampler_problems[:1]), *_conditions(spec)),
     )
     if (episodes := spec.rows.episodes) is None:
         return subject
@@ -63,6 +64,17 @@ def regression_subject(posterior: Posterior) -> Subject:
     kept = episodes.order[whole.weights[episodes.order] > 0]
     outline = replace(_observed(whole, spec, kept), from_table=False)
     return replace(subject, id=episodes.column, outline=outline, outline_rows=kept)
+
+
+def _conditions(spec: Spec) -> list[str]:
+    """What is sampled that another model's criteria would have integrated out."""
+    return [
+        f"The values of {field.label} are sampled, and these criteria are conditional on them: "
+        "looic predicts a row from all the others, later ones too. A fit in which ar() is "
+        "integrated out predicts it from the earlier rows alone, so do not rank the two."
+        for field in spec.fields
+        if isinstance(field, Process)
+    ]
 
 
 def _joined(spec: Spec) -> Spec:

@@ -21,7 +21,9 @@ class Model:
     @property
     def has_rows_that_can_repeat(self):
         """A time in a series, or a subject's episode, happens once."""
-        return "ar(" not in self.formula and "id" not in self.options
+        return (
+            "ar(" not in self.formula or "noise=True" in self.formula
+        ) and "id" not in self.options
 
     def with_options(self, **options):
         return replace(self, options=self.options | options)
@@ -100,6 +102,7 @@ TERMS = {
     "time_varying": model(SURV + "tv(x)", "piecewise_ph", knots=3),
     "series": model(CONC + "x + ar(visit, by=site)", "lognormal"),
     "series_of_counts": model("count ~ x + ar(visit, by=site)", "poisson"),
+    "noisy_series": model(CONC + "x + ar(visit, by=arm, noise=True)", "lognormal"),
     "field": model(TOBIT + "x + gp(east, north, k=4)"),
     "areas": model("count ~ x + car(site)", "poisson", neighbours=tables.BORDERS),
 }

@@ -45,6 +45,7 @@ def _times(eta, rng):
     time, seen = np.minimum(event, leaving).round(2), event <= leaving
     return {
         "time": time,
+        "horizon": np.where(seen, 20.0, np.nan),
         "status": seen.astype(int),
         "entry": (time * rng.uniform(0, 0.5, len(eta))).round(2),
         "last_well": np.floor(time),

@@ -148,7 +148,10 @@ def log_jacobian(coordinates, names, point):
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_density_is_pymcs_at_the_same_variables(name):
-    target = target_of(name)
+    assert_is_pymcs_density(target_of(name))
+
+
+def assert_is_pymcs_density(target):
     model, points = Built(target.spec).model, some_points(target)
     inputs = {rv: rv.type() for rv in model.free_RVs}
     observed = {rv: model.rvs_to_values[rv] for rv in model.observed_RVs}

@@ -123,7 +123,10 @@ def test_a_repeated_time_is_named_and_its_remedies_work():
         spec_of("y ~ ar(t)", table)
     assert spec_of("y ~ ar(t, by=w)", table).dependence.series.levels == ("a", "b")
     table.loc["s", "t"] = 1
-    with pytest.raises(pc.DataError, match=r"it is 1 in rows r, s where 'w' is 'b'\. Keep one"):
+    with pytest.raises(
+        pc.DataError,
+        match=r"it is 1 in rows r, s where 'w' is 'b'\. If they are replicates, write ar\(t, by=w, noise=True",
+    ):
         spec_of("y ~ ar(t, by=w)", table)
     assert len(spec_of("y ~ ar(t, by=w)", table.drop("s")).rows.weights) == 3
 
@@ -140,13 +143,7 @@ def test_a_repeated_time_is_named_and_its_remedies_work():
         ("y ~ ar(time / 0)", {}, "no finite time"),
         ("y ~ ar(low)", {}, "'low'"),
         ("y ~ x:ar(time)", {}, "interaction"),
-        ("y ~ ar(time) + ar(x)", {}, "Keep one ar"),
-        ("y ~ 1", {"formulas": {"sigma": "~ ar(time)"}}, "only in the main formula"),
-        ("y ~ ar(time)", {"weights": "count"}, "cannot go with weights="),
-        ("y ~ ar(time)", {"truncate": (0, None)}, "cannot go with truncation"),
-        ("y ~ ar(time)", {"family": "lognormal", "cure": True}, "cannot go with a cure"),
-        ("y ~ ar(time)", {"family": "weibull", "id": "x"}, "cannot go with id="),
-        ("y ~ ar(time)", {"family": "spline_ph"}, "cannot go with the family 'spline_ph'"),
+        ("y ~ ar(time, noise=2)", {}, "noise must be True or False"),
         ("count ~ ar(time)", {"family": "binomial", "trials": 99, "link": "identity"}, "link="),
         ("y ~ ar(time)", {"priors": {"rho(ar)": "Normal(0, 1)"}}, "lies between 0 and 1"),
         ("y ~ ar(time)", {"priors": {"sd(ar)": "HalfNormal(1)"}}, "no parameter 'sd"),

@@ -90,7 +90,9 @@ def test_a_units_deviance_is_that_of_the_multivariate_normal(grouped):
 )
 def test_nested_groups_with_a_correlated_slope(outer, inner, slope, correlation, seed):
     table = simulated(6, 3, seed)
-    spec = specify(Request(formula="y ~ 1 + (1 | top) + (x | g)"), table)
+    # A prior of one's own keeps the effects as they are written.
+    request = Request(formula="y ~ 1 + (1 | top) + (x | g)", priors={"cor(g)": "LKJ(2)"})
+    spec = specify(request, table)
     values = {"Intercept": 0.3, "sigma": 0.8, "sd(1|top)": outer, "sd(1|g)": inner}
     values |= {"sd(x|g)": slope, "cor(1,x|g)": correlation}
     effects = Effects(spec, {name: np.array([value]) for name, value in values.items()})

@@ -44,7 +44,7 @@ class Fold:
         if (history := self.cases.spec.history) is None:
             return self.cases.spec.law, self.cases.parameters(rows)
         everyone = np.arange(len(self.weights))
-        return history.law, history.parameters(lambda x: self.cases.parameters(everyone[x]), rows)
+        return history.law, history.along(lambda x: self.cases.parameters(everyone[x]), rows)
 
 
 @dataclass(frozen=True)

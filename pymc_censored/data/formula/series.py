@@ -26,6 +26,7 @@ from pymc_censored.data.formula.values import looks_numeric, read_numbers
 
 #: A date in digits that is no larger is a month. Within one year, those count evenly as they are.
 _LAST_MONTH = 999_912
+_ARGUMENTS = {"time", "by", "lag", "noise"}
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,12 @@ class Series:
             where = rows_at(given["by"].index, codes < 0)
             raise DataError(f"{given['by'].name!r} has no value in {where}. Name their series.")
         series = cls(call, tuple(map(label, levels)), codes, times, days)
-        series._check_gaps()
+        if not series._steps.size:
+            raise DataError(
+                f"In {call.label}, no series has two rows at different times, so nothing shows a "
+                "correlation. In by=, name the column that a series' rows share; or remove the "
+                "term."
+            )
         return series
 
     @cached_property
@@ -88,6 +94,19 @@ class Series:
         return np.where(np.diff(self.codes[self.order], prepend=-1), np.inf, steps)[self.rank]
 
     @property
+    def _steps(self) -> Floats:
+        return self.gaps[np.isfinite(self.gaps) & (self.gaps > 0)]
+
+    @property
+    def has_noise(self) -> bool:
+        """Whether the call asks for noise beside the process."""
+        if (given := _arguments(self.call).get("noise")) is None:
+            return False
+        if given.nunique() != 1 or given.iloc[0] not in (0, 1):
+            raise DataError(f"In {self.call.label!r}, noise must be True or False.")
+        return bool(given.iloc[0])
+
+    @property
     def names(self) -> list[str]:
         """Of the time and the series, as they were written."""
         given = _arguments(self.call)
@@ -97,7 +116,7 @@ class Series:
     def lag(self) -> float:
         """The gap at which the correlation is reported: by default the median, to three digits."""
         if (given := _arguments(self.call).get("lag")) is None:
-            return float(f"{np.median(self.gaps[np.isfinite(self.gaps)]):.3g}")
+            return float(f"{np.median(self._steps):.3g}")
         if not (is_numeric(given) and given.nunique() == 1 and 0 < given.iloc[0] < np.inf):
             raise DataError(
                 f"In {self.call.label!r}, lag must be one number above 0, in the units of the "
@@ -162,35 +181,32 @@ class Series:
             codes = np.append(places, -1)[codes]
         return times, codes
 
-    def _check_gaps(self) -> None:
+    def refuse_repeats(self) -> None:
+        """An error that is the process itself has one value at a time."""
+        if not (repeated := self.gaps == 0).any():
+            return
         given, text = _arguments(self.call), self.call.label
-        time = given["time"]
-        if (repeated := self.gaps == 0).any():
-            first = np.flatnonzero(repeated)[0]
-            alike = (self.codes == self.codes[first]) & (self.times == self.times[first])
-            where, remedy = "", f"If they are of several series, write ar({time.name}, by=...). "
-            if "by" in given:
-                where = f" where {given['by'].name!r} is {self.levels[self.codes[first]]!r}"
-                remedy = ""
-            raise DataError(
-                f"{text} needs a different time in each row of a series, but {time.name!r} is "
-                f"repeated in {count(int(repeated.sum()), 'row')}: it is "
-                f"{label(time.iloc[first])} in {rows_at(time.index, alike)}{where}. {remedy}"
-                "Keep one row for each time, or correct the times."
-            )
-        if not np.isfinite(self.gaps).any():
-            raise DataError(
-                f"In {text}, no series has two rows, so nothing shows a correlation. In by=, name "
-                "the column that a series' rows share; or remove the term."
-            )
+        time, first = given["time"], np.flatnonzero(repeated)[0]
+        alike = (self.codes == self.codes[first]) & (self.times == self.times[first])
+        where, remedy = "", f"If they are of several series, write ar({time.name}, by=...). "
+        if "by" in given:
+            where = f" where {given['by'].name!r} is {self.levels[self.codes[first]]!r}"
+            remedy = ""
+        noisy = re.sub(r", noise=False", "", text)[:-1] + ", noise=True)"
+        raise DataError(
+            f"{text} needs a different time in each row of a series, but {time.name!r} is "
+            f"repeated in {count(int(repeated.sum()), 'row')}: it is "
+            f"{label(time.iloc[first])} in {rows_at(time.index, alike)}{where}. {remedy}"
+            f"If they are replicates, write {noisy}."
+        )
 
 
 def _arguments(call: Call) -> dict[int | str, pd.Series]:
     given = {"time" if key == 0 else key: cells for key, cells in call.arguments.items()}
-    if len(given) < len(call.arguments) or not {"time"} <= set(given) <= {"time", "by", "lag"}:
+    if len(given) < len(call.arguments) or not {"time"} <= set(given) <= _ARGUMENTS:
         raise DataError(
             f"{call.label!r} has the wrong arguments. Write ar(time), ar(time, by=series) or "
-            "ar(time, by=series, lag=7). Its order is always 1."
+            "ar(time, by=series, lag=7, noise=True). Its order is always 1."
         )
     for cells in given.values():
         if str(cells.name)[:1] in "'\"":

@@ -92,7 +92,7 @@ class FieldCoordinates(ABC):
         """New shared values, and `pulls` along the new shapes. Its first column is the field's."""
 
 
-def coordinates_of(field: Field, n_columns: int) -> FieldCoordinates:
+def spatial_coordinates(field: Field, n_columns: int) -> FieldCoordinates:
     if isinstance(field, AreaMap):
         return _Areas(field, n_columns)
     assert isinstance(field, Surface)

@@ -14,14 +14,16 @@ import pytensor.tensor as pt
 from scipy import sparse
 
 from pymc_censored.base.types import Draws, PymcModel, Tensor
-from pymc_censored.inference.nuts.fields import FieldCoordinates, coordinates_of
+from pymc_censored.inference.nuts.fields import FieldCoordinates, spatial_coordinates
+from pymc_censored.inference.nuts.series import SeriesCoordinates
 from pymc_censored.likelihood.support import cut_bounds, truncation_range
 from pymc_censored.model.predictor import Predictor
 from pymc_censored.model.pymc_model import hold
 from pymc_censored.model.spec import Spec
-from pymc_censored.model.terms.fields import Spatial, under_one_draw
+from pymc_censored.model.terms.fields import Field, Spatial, under_one_draw
 from pymc_censored.model.terms.groups import Groups
 from pymc_censored.model.terms.linear import Linear
+from pymc_censored.model.terms.sampled_series import Process
 
 _PROBE, _LONGEST_STEP, _MOST_ENTANGLED = 1e-3, 3.0, 300
 
@@ -53,7 +55,7 @@ class GroupCoordinates:
 
     def __init__(self, spec: Spec, predictor: Predictor) -> None:
         self.spec, self.predictor, self.columns = spec, predictor, list[_Column]()
-        self.fields = [coordinates_of(x, len(predictor.design.columns)) for x in predictor.fields]
+        self.fields = [_coordinates_of(x, len(predictor.design.columns)) for x in predictor.fields]
         groups = [*predictor.term(Groups).groups, *(g for x in predictor.fields for g in x.groups)]
         for group in sorted(groups, key=lambda x: len(x.design.levels)):
             size = len(group.design.levels)
@@ -201,6 +203,12 @@ class GroupCoordinates:
         slope, curvature = np.where(usable, slope, 0), np.where(usable, curvature, 0)
         # Where the likelihood is flat or convex, a Newton step would fly off.
         return slope, np.maximum(curvature, np.abs(slope) / (_LONGEST_STEP * spread))
+
+
+def _coordinates_of(field: Field, n_columns: int) -> FieldCoordinates:
+    if isinstance(field, Process):
+        return SeriesCoordinates(field, n_columns)
+    return spatial_coordinates(field, n_columns)
 
 
 def _gathered(

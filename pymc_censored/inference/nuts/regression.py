@@ -90,7 +90,7 @@ class NutsSampler:
                 draw = self.density.report(self.density.bind(one_row | adapted), point[None])
                 for group in self.groups:
                     adapted.update(group.approximate(draw, weights))
-            if self.spec.history or self.spec.dependence or self.spec.hidden:
+            if self.spec.hidden or any(stage.looks_back for stage in self.spec.row_stages):
                 # Each block would go through every subject's past, or every node, again.
                 return self.density.bind(data | adapted)
             return bind_in_blocks(self.density, data, self.built.weights, adapted)

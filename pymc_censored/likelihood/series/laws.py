@@ -162,6 +162,15 @@ class SerialEffect(Serial):
         return self.base.draw(rng, self.given(own, process, np.zeros(()), 0.0))
 
 
+def in_lags(gaps: Floats, lag: float) -> Floats:
+    return np.minimum(gaps / lag, NO_PAST)
+
+
+def decay_over(rho: Numeric, lags: Numeric) -> Numeric:
+    """Minus the log of the correlation over so many lags, if it is `rho` over one."""
+    return -namespace(rho).log(rho) * lags
+
+
 def between(
     before: Floats, after: Floats, decay_before: Floats, decay_after: Floats
 ) -> tuple[Floats, Floats]:

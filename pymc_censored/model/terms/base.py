@@ -62,6 +62,8 @@ class Setting:
     family: str = ""
     is_probability: bool = False
     has_cutpoints: bool = False
+    #: Whether the filter integrates this predictor's ``ar()`` out. Otherwise it is sampled.
+    filters_series: bool = False
     #: The formula of the family's `Ridge` parameter, if it has one.
     ridge_design: Design | None = None
     #: The rest is for the main predictor of a family of times with a flexible baseline.

@@ -1,4 +1,4 @@
-"""`Field`: an effect of place, as the samplers, criteria and plots take it."""
+"""`Field`: an effect of place or of time, as the samplers, criteria and plots take it."""
 
 from collections.abc import Callable, Sequence
 from typing import Protocol, runtime_checkable

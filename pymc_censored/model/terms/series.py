@@ -1,6 +1,7 @@
 """``ar(time, by=series)``: a stationary process whose correlation fades with the time between rows.
 
-It has variables but no values, since the likelihood integrates it out: see `model.dependence`.
+Here it has variables but no values, since a filter integrates it out: see `model.dependence`.
+Where that cannot be done, `sampled_series` takes the call.
 """
 
 from collections.abc import Iterator, Mapping
@@ -27,6 +28,19 @@ def calls_of(design: Design) -> list[Call]:
     return [call for call in design.calls if call.function in Autoregression.functions]
 
 
+def priors_of(setting: Setting, rho: str, sd: str | None = None) -> list[Prior]:
+    """Of the correlation, and of the sd if there is one, by their names."""
+    priors = [setting.user.find(rho, link="logit") or Prior("Beta", alpha=1, beta=1)]
+    if sd:
+        default = Prior("HalfStudentT", nu=3, sigma=setting.reach.spread)
+        priors.append(setting.user.find(sd, link="log") or default)
+    return priors
+
+
+def note_on_lag(series: Series, lag: float) -> str:
+    return f"for the correlation over {series.in_words(lag)}"
+
+
 @dataclass(frozen=True)
 class Autoregression:
     functions: ClassVar[tuple[str, ...]] = ("ar",)
@@ -40,14 +54,12 @@ class Autoregression:
 
     @classmethod
     def settle(cls, setting: Setting) -> Self:
-        if not (calls := calls_of(setting.design)):
+        if not setting.filters_series:
             return cls()
-        series, spread = Series.of(calls[0]), setting.reach.spread
-        priors = {RHO: setting.user.find(RHO, link="logit") or Prior("Beta", alpha=1, beta=1)}
-        if setting.family not in WITH_ERRORS:
-            default = Prior("HalfStudentT", nu=3, sigma=spread)
-            priors[SD] = setting.user.find(SD, link="log") or default
-        return cls(series, series.lag, priors, spread)
+        series = Series.of(*calls_of(setting.design))
+        names = [RHO] if setting.family in WITH_ERRORS else [RHO, SD]
+        priors = dict(zip(names, priors_of(setting, *names), strict=True))
+        return cls(series, series.lag, priors, setting.reach.spread)
 
     def declare(self, builder: Builder) -> None:
         for name, prior in self.priors.items():
@@ -67,8 +79,7 @@ class Autoregression:
         yield from ()
 
     def estimands(self, ratio: str | None, ridge_note: str) -> list[Estimand]:
-        gap = self.series.in_words(self.lag) if self.series else ""
-        notes = {RHO: f"for the correlation over {gap}", SD: ""}
+        notes = {RHO: note_on_lag(self.series, self.lag) if self.series else "", SD: ""}
         return [
             Estimand(name, name, None, prior, notes[name], role="spread")
             for name, prior in self.priors.items()

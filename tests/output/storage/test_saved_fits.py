@@ -193,7 +193,7 @@ def test_other_files_are_named_for_what_they_are(fit, path, tmp_path):
     for name, message in {
         "table.csv": "not a netCDF-4 file",
         "arviz.nc": "not one that Fit.save wrote",
-        "fit.nc": "newer pymc_censored, in format 3.*Upgrade",
+        "fit.nc": f"newer pymc_censored, in format {container.FORMAT_VERSION + 1}.*Upgrade",
         "fits.nc": "no file .* Did you mean 'fit.nc'",
         ".": "is not a file",
     }.items():

@@ -1,0 +1,1 @@
+"""The stages that take a family's law to the likelihood of the fitted rows."""

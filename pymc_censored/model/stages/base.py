@@ -1,0 +1,91 @@
+"""What a stage is: a step from one law and its parameters to another.
+
+A `Stage` is part of the model, so it holds for new rows too. A `RowStage` says how the fitted rows
+came to be seen. `Spec.fold` applies the first kind and then the second, in NumPy and in PyTensor.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pymc_censored.base.types import Integers, Numeric
+from pymc_censored.likelihood.families.base import Family, Parameter
+from pymc_censored.likelihood.laws.base import Law
+from pymc_censored.model.terms.groups import Group
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stage:
+    """A change to the outcome's law, with parameters of its own.
+
+    A fit has it if `fit` has a true option of its `name`, or a formula for one of its parameters.
+    """
+
+    name: str
+    #: The new law takes the old one's parameters, and then these.
+    parameters: tuple[Parameter, ...]
+    wrap: Callable[[Law], Law]
+    #: Why it cannot go with a family, if it cannot.
+    obstacle: Callable[[Family], str | None] = lambda family: None
+
+
+class Inputs(Protocol):
+    """Some fitted rows, under many draws in NumPy or as the variables of the PyMC model."""
+
+    @property
+    def positions(self) -> Integers:
+        """The rows' places in the table."""
+
+    def of_model(self) -> list[Numeric]:
+        """The parameters of `Spec.law`, with the rows along the last axis."""
+
+    def scalar(self, name: str) -> Numeric:
+        """A variable, in a shape that broadcasts against the rows."""
+
+    def by_row(self, values: ArrayLike, name: str) -> Numeric:
+        """Data with an entry for each of `positions`."""
+
+    def hold(self, value: ArrayLike) -> Numeric:
+        """Any other data."""
+
+    def at(self, positions: Integers) -> "Inputs":
+        """The same for other rows of the table."""
+
+
+type Inner = Callable[[Inputs], list[Numeric]]
+"""The parameters that the earlier stages give for some rows."""
+
+
+class RowStage(ABC):
+    """The defaults are those of a stage that treats each row alone."""
+
+    @property
+    @abstractmethod
+    def law(self) -> Law: ...
+
+    @abstractmethod
+    def parameters(self, inputs: Inputs, inner: Inner) -> list[Numeric]:
+        """Those of `law`."""
+
+    @property
+    def key(self) -> np.ndarray | None:
+        """Rows with the same bounds and covariates have one likelihood only if they share this."""
+        return None
+
+    @property
+    def cost(self) -> int:
+        """The work for a row, as a multiple of that without this stage."""
+        return 1
+
+    @property
+    def looks_back(self) -> bool:
+        """Whether a row's parameters need other rows, so that blocks of rows would repeat work."""
+        return False
+
+    def can_integrate(self, group: Group) -> bool:
+        """Whether the group's effects still reach the law only through its first parameter."""
+        return True
