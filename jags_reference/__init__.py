@@ -9,6 +9,7 @@ _HOMES = {
     "Lengths": "engine",
     "NotExpressible": "translation",
     "NotScorable": "language.syntax",
+    "NotTranslatable": "porting.translation",
     "PAPER_MODELS": "paper",
     "assert_agrees": "agreement",
     "crosscheck": "checking",
@@ -19,6 +20,7 @@ _HOMES = {
     "run_paper_model": "paper",
     "score": "own.scoring",
     "stored_results": "stored",
+    "to_pymc": "porting.translation",
 }
 
 __all__ = sorted(_HOMES)

@@ -22,12 +22,12 @@ type _Element = tuple[str, tuple[int, ...]]
 def read_coda(folder: FilePath) -> xr.DataTree:
     """Read CODA files: ``CODAindex.txt``, ``CODAchain1.txt`` and so on, under any stem.
 
-    It needs no JAGS.
+    R2WinBUGS's ``codaIndex.txt``, ``coda1.txt`` and so on are read too. It needs no JAGS.
 
     Parameters
     ----------
     folder : str or path
-        The folder; or the index file, if the folder holds several runs.
+        The folder; or the index or a chain's file, if the folder holds several runs.
 
     Returns
     -------
@@ -57,7 +57,7 @@ def read_coda(folder: FilePath) -> xr.DataTree:
         own = (chain[name, place] for chain in chains)
         nodes[name][place] = np.array([values[np.searchsorted(at, shared)] for at, values in own])
     posterior = xr.Dataset(
-        {name: _assembled(name, elements) for name, elements in nodes.items()},
+        {name: assembled(name, elements) for name, elements in nodes.items()},
         {"chain": np.arange(len(chains)), "draw": np.arange(len(shared))},
         {"first_iteration": int(shared[0]), "last_iteration": int(shared[-1])},
     )
@@ -67,6 +67,10 @@ def read_coda(folder: FilePath) -> xr.DataTree:
 def _index_file(path: Path) -> Path:
     if path.is_file() and _INDEX.fullmatch(path.name):
         return path
+    if path.is_file():
+        indexes = (x for x in path.parent.iterdir() if _INDEX.fullmatch(x.name))
+        if owner := next((x for x in indexes if path in _chains_beside(x).values()), None):
+            return owner
     if not path.is_dir():
         raise DataError(f"{str(path)!r} is neither a folder nor a file such as CODAindex.txt.")
     found = sorted(x for x in path.iterdir() if _INDEX.fullmatch(x.name))
@@ -83,7 +87,7 @@ def _index_file(path: Path) -> Path:
 def _chains_beside(index: Path) -> dict[int, Path]:
     """Chain 0 holds what JAGS pools over chains, and has an index of its own."""
     stem = re.escape(index.name[: -len("index.txt")])
-    pattern = re.compile(rf"{stem}chain([1-9]\d*)\.txt", re.IGNORECASE)
+    pattern = re.compile(rf"{stem}(?:chain)?([1-9]\d*)\.txt", re.IGNORECASE)
     matches = ((pattern.fullmatch(x.name), x) for x in index.parent.iterdir())
     return {int(match[1]): path for match, path in matches if match}
 
@@ -143,7 +147,7 @@ def _read_chain(path: Path, spans: dict[_Element, slice]) -> dict[_Element, tupl
     return {element: (iterations[span], values[span]) for element, span in spans.items()}
 
 
-def _assembled(name: str, elements: dict[tuple[int, ...], Floats]) -> xr.DataArray:
+def assembled(name: str, elements: dict[tuple[int, ...], Floats]) -> xr.DataArray:
     if len({len(place) for place in elements}) > 1:
         raise DataError(f"The index gives {name} different numbers of subscripts.")
     axes = [sorted(set(axis)) for axis in zip(*elements, strict=True)]

@@ -1,14 +1,16 @@
 """JAGS's output in any of its forms, and `record`, which keeps it for tests that have no JAGS."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Protocol
 
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from jags_reference.coda import read_coda
+from jags_reference.draw_tables import from_chains, from_table, read_csv, read_rds
 from jags_reference.engine import Run
 from jags_reference.samples import as_tree, posterior_in
 from pymc_censored.base.atomic import replacing
@@ -23,7 +25,9 @@ class HasDraws(Protocol):
     def idata(self) -> xr.DataTree: ...
 
 
-type Sampled = xr.DataTree | xr.Dataset | HasDraws | Run | Mapping[str, ArrayLike] | FilePath
+type _Tables = pd.DataFrame | Sequence[pd.DataFrame]
+type _Arrays = xr.DataTree | xr.Dataset | Mapping[str, ArrayLike]
+type Sampled = _Arrays | _Tables | HasDraws | Run | FilePath
 
 
 def record(reference: Sampled, path: FilePath) -> Path:
@@ -51,6 +55,10 @@ def draws_in(sampled: Sampled, *, first: int) -> xr.Dataset:
         sampled = _opened(Path(sampled).expanduser())
     if isinstance(sampled, xr.DataTree | xr.Dataset):
         return posterior_in(sampled)
+    if isinstance(sampled, pd.DataFrame):
+        return from_table(sampled)
+    if isinstance(sampled, list | tuple) and all(isinstance(x, pd.DataFrame) for x in sampled):
+        return from_chains(sampled)
     if isinstance(sampled, Run):
         return posterior_in(as_tree(sampled.draws))
     if isinstance(sampled, Mapping):
@@ -59,15 +67,19 @@ def draws_in(sampled: Sampled, *, first: int) -> xr.Dataset:
         return posterior_in(idata)
     raise DataError(
         f"A {type(sampled).__name__} holds no draws. Give a fit, a DataTree, a run of JAGS, a "
-        "folder of CODA files or a recorded file."
+        "table, a folder of CODA files, or a .csv, .rds or recorded file."
     )
 
 
-def _opened(path: Path) -> xr.DataTree:
+def _opened(path: Path) -> xr.DataTree | xr.Dataset:
     if path.is_dir() or path.suffix.lower() == ".txt":
         return read_coda(path)
     if not path.is_file():
         raise DataError(f"There is no file {str(path)!r}. Make it with jags_reference.record.")
+    if path.suffix.lower() in (".csv", ".tsv"):
+        return read_csv(path)
+    if path.suffix.lower() == ".rds":
+        return read_rds(path)
     try:
         with xr.open_datatree(path, engine="h5netcdf") as tree:
             return tree.load()

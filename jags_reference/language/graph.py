@@ -76,6 +76,12 @@ class Graph:
     def observed_names(self) -> set[str]:
         return {node.name for node in self.observed}
 
+    @cached_property
+    def names_read(self) -> set[str]:
+        """The variables on the right of some line."""
+        inputs = (x for relation, _ in relations_in(self.program.model) for x in relation.inputs)
+        return {x.name for each in inputs for x in parts_of(each) if isinstance(x, Name)}
+
     def is_observed(self, node: Node) -> bool:
         data = self.data.get(node.name)
         if data is None or not node.relation.stochastic:
@@ -219,7 +225,7 @@ class Graph:
                 return None
         # A variable that is named like some loop's counter could be taken for it elsewhere.
         free = {x.name for x in parts_of(relation.right) if isinstance(x, Name)} - set(values)
-        return None if free & self._counters else substituted(relation.right, values)
+        return None if free & self.counters else substituted(relation.right, values)
 
     def behind(self, expression: Expression) -> Expression:
         """`definition`, for all turns at once."""
@@ -230,13 +236,13 @@ class Graph:
         return expression
 
     @cached_property
-    def _counters(self) -> set[str]:
+    def counters(self) -> set[str]:
         return {x.counter for _, loops in relations_in(self.program.model) for x in loops}
 
     def _is_whole_axis(self, subscript: Expression | None, length: int) -> bool:
         if subscript is None:
             return True
-        if any(isinstance(x, Name) and x.name in self._counters for x in parts_of(subscript)):
+        if any(isinstance(x, Name) and x.name in self.counters for x in parts_of(subscript)):
             return False
         places = self.fixed(Term(subscript, {}))
         return places is not None and np.array_equal(places.ravel(), np.arange(length) + 1)

@@ -34,6 +34,10 @@ class Plate:
         conditions = (*self.conditions, condition)
         return replace(self, counters=counters, size=int(kept.sum()), conditions=conditions)
 
+    def first(self) -> "Plate":
+        """Its first turn alone."""
+        return replace(self, counters={name: x[:1] for name, x in self.counters.items()}, size=1)
+
     def turns(self) -> list[dict[str, int]]:
         """The counters at each turn."""
         columns = zip(*(values.tolist() for values in self.counters.values()), strict=True)

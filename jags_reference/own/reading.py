@@ -11,7 +11,7 @@ from jags_reference.language.functions import ONLY_IN_JAGS, lacking
 from jags_reference.language.graph import Graph
 from jags_reference.language.limits import LIMITING, Limit, check_fixed_subscripts, limit_in
 from jags_reference.language.model import idle_truncations
-from jags_reference.language.syntax import NotScorable, Obstacle, Relation, parts_of, relations_in
+from jags_reference.language.syntax import NotScorable, Obstacle, Relation, relations_in
 from jags_reference.language.values import Node, Term
 from jags_reference.own.bernoulli import Event, event_of
 from jags_reference.own.disguises import check_no_tricks, stepped_names
@@ -203,8 +203,7 @@ def _check_some_data(graph: Graph) -> None:
         name, limited = relation.target.name, [getattr(x, "name", "") for x in relation.arguments]
         if relation.distribution == "dinterval" and name not in graph.data:
             # A bin that the model goes on to use is a latent class, and no slip.
-            inputs = (x for other, _ in relations_in(graph.program.model) for x in other.inputs)
-            used = any(getattr(x, "name", "") == name for y in inputs for x in parts_of(y))
+            used = name in graph.names_read
             if not used and limited[:1] and np.isnan(graph.data.get(limited[0], 0)).any():
                 raise relation.source.refusal(
                     f"{name} is not in the data, so this line censors nothing. Add it to the "

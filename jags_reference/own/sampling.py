@@ -117,11 +117,11 @@ def job_for(
     width = sum(prod(graph.shape(name)) for name in names)
     monitor = list(dict.fromkeys([*names, *graph.derived_scalars(), *more]))
     starts = [_with_latent_values(reading, start) for start in starts]
-    modules = [*([modules] if isinstance(modules, str) else modules), *_modules_needed(graph)]
+    modules = [*([modules] if isinstance(modules, str) else modules), *modules_needed(graph)]
     return Job(graph.program.code, data, starts, monitor, width, seed, modules)
 
 
-def _modules_needed(graph: Graph) -> list[str]:
+def modules_needed(graph: Graph) -> list[str]:
     parts = (
         x for relation, _ in relations_in(graph.program.model) for x in parts_of(relation.right)
     )

@@ -66,7 +66,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_criteria(compare)
     _add_outputs(compare)
 
-    jags = command("jags", "score your own JAGS model over every row, censored ones too")
+    jags = command("jags", "score your own JAGS model over every row, or translate it to PyMC")
     _add_jags(jags)
 
     for each in (demo, check, fit, compare, jags):
@@ -215,14 +215,20 @@ def _add_criteria(parser: Any) -> None:
 
 def _add_jags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="the file with the JAGS code")
-    parser.add_argument("data", metavar="DATA", help="its data, as an R dump or a JSON file")
+    parser.add_argument("data", metavar="DATA", help="its data, as an R dump, BUGS or JSON file")
+    parser.add_argument(
+        "--matrix-order",
+        choices=["rows", "columns"],
+        help="how the numbers fill a matrix: by rows as in BUGS, or by columns as in R",
+    )
     add = parser.add_argument_group("sampling").add_argument
     add(
         "--inits", action="append", metavar="FILE", help="starting values; repeat it for each chain"
     )
     add("--seed", type=int, default=1, metavar="N", help="default: 1")
     add("--iterations", type=int, metavar="N", help="of each chain (default: as mixing needs)")
-    add("--coda", metavar="FOLDER", help="score these stored draws, and do not run JAGS")
+    add("--module", action="append", metavar="NAME", help="load this module of JAGS, such as glm")
+    add("--coda", "--draws", metavar="PATH", help="score stored draws: CODA files, .csv or .rds")
     add = parser.add_argument_group("criteria").add_argument
     add("--node", action="append", metavar="NAME", help="score only this outcome; can be repeated")
     add("--refit", action="store_true", help="run again without each row that is too influential")
@@ -231,6 +237,9 @@ def _add_jags(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--report", metavar="PATH", help="write a self-contained web page")
     group.add_argument("--model-2", metavar="FOLDER", help="write it as Model 2, ready for rjags")
     _add_json(group)
+    add = parser.add_argument_group("translation, in place of the scores").add_argument
+    add("--to-pymc", metavar="FILE", help="write it as Python for PyMC; - prints it")
+    add("--write-test", metavar="FILE", help="run it in both, and write that check for pytest")
 
 
 def _add_outputs(parser: Any) -> Any:

@@ -1,15 +1,16 @@
-"""`jags`: score a user's own JAGS model. No other part of the package imports `jags_reference`."""
+"""`jags`: score or translate a user's JAGS model. Nothing else here imports `jags_reference`."""
 
 import re
 import warnings
 from argparse import Namespace
 from pathlib import Path
 
-from jags_reference.coda import read_coda
 from jags_reference.engine import JagsFailure, load_pyjags
 from jags_reference.own.result import Score, score_parts
 from jags_reference.own.rewriting import FILES
 from jags_reference.own.scoring import score
+from jags_reference.references import draws_in
+from pymc_censored.base.atomic import replacing, writable
 from pymc_censored.base.errors import CensoredWarning, DataError
 from pymc_censored.base.types import Plain
 from pymc_censored.cli import outputs
@@ -21,11 +22,16 @@ _OPTIONS = {
     r"\bLeave out draws, and give inits\b": "Leave out --coda",
     r"\binits, iterations and monitor\b": "--inits and --iterations",
     r"\bSee \.model_2 for\b": "--model-2 writes",
+    r"\bmatrix_order='(\w+)'": r"--matrix-order \1",
 }
+#: These are about the scores, which a translation does not compute.
+_FOR_SCORES = ("coda", "node", "refit", "folds", "report", "model_2", "json")
 
 
 def run(args: Namespace) -> None:
     inputs = [args.model, args.data, *(args.inits or ())]
+    if args.to_pymc or args.write_test:
+        return _translate(args, inputs)
     outputs.check_paths(args, inputs)
     if args.model_2:
         _check_folder(Path(args.model_2).expanduser(), inputs)
@@ -44,6 +50,54 @@ def run(args: Namespace) -> None:
         progress(args, f"Wrote {args.report}")
 
 
+def _translate(args: Namespace, inputs: list[str]) -> None:
+    from jags_reference.porting.translation import to_pymc  # It imports PyMC.
+
+    if given := [f"--{x.replace('_', '-')}" for x in _FOR_SCORES if getattr(args, x)]:
+        raise DataError(f"{given[0]} is for scoring. Run it apart from --to-pymc and --write-test.")
+    written = [Path(x).expanduser() for x in (args.to_pymc, args.write_test) if x and x != "-"]
+    read = {Path(x).expanduser().resolve() for x in inputs}
+    for path in written:
+        writable(path)
+        if path.resolve() in read or written.count(path) > 1:
+            raise DataError(f"{str(path)!r} is named twice, and would be overwritten.")
+    if args.write_test:
+        _check_jags()
+    try:
+        translation = to_pymc(
+            Path(args.model), args.data, inits=args.inits, matrix_order=args.matrix_order
+        )
+        if args.to_pymc == "-":
+            print(translation.code, end="")
+        elif args.to_pymc:
+            with replacing(args.to_pymc) as temporary:
+                temporary.write_text(translation.code, encoding="utf-8")
+            progress(args, f"Wrote {args.to_pymc}")
+        for note in translation.notes:
+            progress(args, note)
+        if args.write_test:
+            progress(args, "Running PyMC and JAGS")
+            check = translation.crosscheck(
+                seed=args.seed,
+                iterations=args.iterations,
+                modules=args.module or (),
+                progressbar=not args.quiet,
+            )
+            if not check.passed:
+                raise DataError(f"No test was written. {check!r}")
+            progress(args, repr(check))
+            progress(args, f"Wrote {check.write_test(args.write_test)}, with JAGS's draws")
+    except (DataError, JagsFailure) as error:
+        raise DataError(_worded(str(error))) from error
+
+
+def _check_jags() -> None:
+    try:
+        load_pyjags()
+    except ImportError as error:
+        raise DataError(str(error)) from None
+
+
 def _check_folder(folder: Path, inputs: list[str]) -> None:
     if not (folder.is_dir() or (folder.parent.is_dir() and not folder.exists())):
         raise DataError(f"--model-2 needs a folder, and {str(folder)!r} cannot be made one.")
@@ -54,22 +108,21 @@ def _check_folder(folder: Path, inputs: list[str]) -> None:
 
 def _scored(args: Namespace) -> Score:
     if not args.coda:
-        try:
-            load_pyjags()
-        except ImportError as error:
-            raise DataError(str(error)) from None
-    draws = read_coda(args.coda) if args.coda else None
+        _check_jags()
+    draws = draws_in(args.coda, first=1) if args.coda else None
     progress(args, "Scoring the draws" if args.coda else "Running JAGS")
     try:
         with warnings.catch_warnings():
             # The caveats are printed with the table.
-            warnings.simplefilter("ignore", CensoredWarning)
+            warnings.filterwarnings("ignore", r"(?!.*matrix_order)", CensoredWarning)
             return score(
                 Path(args.model),
                 args.data,
                 inits=args.inits,
                 seed=args.seed,
                 iterations=args.iterations,
+                modules=args.module or (),
+                matrix_order=args.matrix_order,
                 draws=draws,
                 var_names=args.node,
                 refit=args.refit,

@@ -1,0 +1,1 @@
+"""A JAGS or BUGS model as a PyMC model: the plan, its Python source, and its sampler."""
