@@ -1,7 +1,7 @@
 """A regression's draws as ArviZ's DataTree, and back."""
 
 from collections.abc import Sequence
-from typing import SupportsIndex
+from typing import Self, SupportsIndex
 
 import numpy as np
 import xarray as xr
@@ -40,7 +40,7 @@ def assemble(spec: Spec, sampled: Chains) -> xr.DataTree:
             "truncate_upper": outcome.truncate_upper,
         }
     about = {"inference_library": "pymc_censored", "inference_library_version": __version__}
-    how = {"sampler": sampled.sampler, "target_accept": sampled.target_accept}
+    how: dict[str, object] = {"sampler": sampled.sampler, "target_accept": sampled.target_accept}
     how |= {"missed": "\n".join(sampled.problems)} if sampled.problems else {}
     groups = {
         "posterior": xr.Dataset(variables, sample | labels, about),
@@ -84,10 +84,12 @@ class _OnDemand(xr.DataTree):
             self[name] = log_likelihood_group(self._spec, self)
         return super().__getattr__(name)
 
-    def __deepcopy__(self, memo: dict[int, object] | None = None) -> xr.DataTree:
+    def __deepcopy__(self, memo: dict[int, object] | None = None) -> Self:
         """``az.compare`` works on copies."""
         copy = super().__deepcopy__(memo)
-        return with_log_likelihood_on_demand(self._spec, copy) if hasattr(self, "_spec") else copy
+        if hasattr(self, "_spec"):
+            copy._spec = self._spec
+        return copy
 
     def __reduce_ex__(self, _protocol: SupportsIndex) -> tuple[object, ...]:
         """A model does not pickle, so this travels as a plain tree."""
