@@ -12,14 +12,15 @@ from jags_reference.matching import Derived, Names, Pairing, Transforms
 from jags_reference.own.checking import check_own_code
 from jags_reference.summaries import STATISTICS, Estimate, batch_estimate, mixing, statistic
 from jags_reference.translation import NotExpressible, Script, translate
-from jags_reference.verdict import Crosscheck, Pair, poor_mixing, tabulate
+from jags_reference.verdict import Crosscheck, Pair, joined, poor_mixing, tabulate, under_one_limit
 from pymc_censored.api.fitted import Fit
+from pymc_censored.api.states import MultiState, process_of
 from pymc_censored.base.errors import count
 from pymc_censored.base.types import FilePath, PymcModel
 from pymc_censored.inference.posterior import Posterior, posterior_of
 from pymc_censored.scoring.assemble import compute
 from pymc_censored.scoring.options import Options
-from pymc_censored.scoring.regression import criteria_of, regression_block, regression_subject
+from pymc_censored.scoring.regression import criteria_of, regression_subject
 
 _CHAINS, _THREADS, _WARM_UP = 4, 2, 500
 _ITERATIONS = (2000, 8000, 32_000)
@@ -28,10 +29,18 @@ _WANTED_ESS = 200
 # Within these, a row's leave-one-out weights vary little enough for an honest error.
 _STEADY_K, _STEADY_VARIANCE = 0.5, 0.2
 _CHUNK_CELLS = 1_000_000
+_ONLY_POSTERIORS = (
+    "Only the posteriors are compared, and not the deviance, p_d or p_opt. JAGS samples {}, which "
+    "the fit integrates out, so its deviance is a different quantity."
+)
+_ONLY_TRANSITIONS = (
+    "Each transition is compared on its own. JAGS does not check what is worked out from them "
+    "together: the probabilities of states, and the criteria of whole subjects."
+)
 
 
 def crosscheck(
-    fit: Fit | xr.DataTree | tuple[xr.DataTree, PymcModel],
+    fit: Fit | MultiState | xr.DataTree | tuple[xr.DataTree, PymcModel],
     *,
     iterations: int | None = None,
     seed: int = 1,
@@ -46,12 +55,14 @@ def crosscheck(
 ) -> Crosscheck:
     """Run the same model in JAGS, and compare the two engines.
 
-    A formula fit is written as the paper's Model 2. For your own PyMC model, give the JAGS code.
+    A formula fit is written as the paper's Model 2, in which JAGS samples whatever the fit
+    integrates out. For your own PyMC model, give the JAGS code.
 
     Parameters
     ----------
-    fit : Fit, xarray.DataTree or (idata, model)
-        A `Fit` also keeps the result in ``fit.crosscheck``, where reports find it.
+    fit : Fit, MultiState, xarray.DataTree or (idata, model)
+        The first two also keep the result in ``fit.crosscheck``, which is saved with them and
+        shown in their reports.
     iterations : int, optional
         For each of JAGS's chains. By default about 2,000, and then 4 and 16 times as many while
         a parameter has too few effective draws.
@@ -79,19 +90,48 @@ def crosscheck(
         If pyjags is not installed.
     """
     if code is not None and data is not None:
+        if isinstance(fit, MultiState):
+            raise NotExpressible("Give code= with one transition, from the model's .fits.")
         draws, model = fit if isinstance(fit, tuple) else (fit, model)
         given, pairing = (code, data, inits), Pairing(names, transforms, derived)
         return check_own_code(draws, model, given, pairing, var_names, iterations, seed)
     if any(x is not None for x in (code, data, inits, names, transforms, derived, var_names)):
         raise NotExpressible("To check against a JAGS model of your own, give code= and data=.")
-    if not isinstance(fit, Fit):
+    if not isinstance(fit, Fit | MultiState):
         raise NotExpressible(
-            f"crosscheck writes the JAGS model for a result of pymc_censored.fit, not a "
-            f"{type(fit).__name__}. For your own PyMC model, give its JAGS code= and data=."
+            f"crosscheck writes the JAGS model for a result of pymc_censored.fit, multistate or "
+            f"competing, not a {type(fit).__name__}. For your own PyMC model, give its JAGS code= "
+            "and data=."
         )
     load_pyjags()
+    if isinstance(fit, MultiState):
+        result = _check_states(fit, iterations, seed)
+    else:
+        result = _check(posterior_of(fit), _script_of(fit), iterations, seed)
+    fit.crosscheck = result
+    return result
+
+
+def _script_of(fit: Fit) -> Script:
     posterior = posterior_of(fit)
-    script = translate(posterior.spec, posterior.draws, GUARD)
+    return translate(posterior.spec, posterior.draws, GUARD)
+
+
+def _check_states(model: MultiState, iterations: int | None, seed: int) -> Crosscheck:
+    """Transitions share no parameter, so JAGS takes one at a time. One limit holds for them all."""
+    fits = dict(
+        zip((x.name for x in process_of(model).transitions), model.fits.values(), strict=True)
+    )
+    scripts = {name: _script_of(fit) for name, fit in fits.items()}
+    parts = under_one_limit(
+        {name: _check(posterior_of(fits[name]), x, iterations, seed) for name, x in scripts.items()}
+    )
+    for name, fit in fits.items():
+        fit.crosscheck = parts[name]
+    return joined(parts, _ONLY_TRANSITIONS)
+
+
+def _check(posterior: Posterior, script: Script, iterations: int | None, seed: int) -> Crosscheck:
     # The chains start at scattered draws of the fit, and forget them while warming up.
     last = posterior.settings.chains * posterior.settings.draws - 1
     starts = [script.inits(draw) for draw in np.linspace(0, last, _CHAINS).astype(int)]
@@ -107,10 +147,14 @@ def crosscheck(
         for label in ours
         for name in STATISTICS
     }
-    gap, rows = _compare_deviances(posterior, script, run)
-    criteria, notes = _criteria(posterior, script, run, rows)
-    table, limit = tabulate(pairs | criteria)
-    fit.crosscheck = Crosscheck(
+    if script.latents:
+        gap, notes = None, [_ONLY_POSTERIORS.format(" and ".join(script.latents))]
+    else:
+        gap, rows = compare_deviances(posterior, script, run)
+        criteria, notes = _criteria(posterior, script, run, rows)
+        pairs |= criteria
+    table, limit = tabulate(pairs)
+    return Crosscheck(
         table=table,
         limit=limit,
         deviance_gap=gap,
@@ -126,7 +170,6 @@ def crosscheck(
             *poor_mixing("JAGS", _mixing_of(theirs), f"Pass iterations={4 * length}."),
         ),
     )
-    return fit.crosscheck
 
 
 def _mixing_of(series: dict[str, np.ndarray]) -> dict[str, dict[str, float]]:
@@ -147,7 +190,7 @@ def _run(script: Script, starts: list[Nodes], iterations: int, seed: int) -> Run
             script.data,
             list(script.nodes.values()),
             lengths=lengths,
-            penalties=() if script.no_penalties else ("p_d", "p_opt"),
+            penalties=() if script.no_penalties or script.latents else ("p_d", "p_opt"),
             inits=starts,
             seed=seed,
             threads=_THREADS,
@@ -170,23 +213,21 @@ def _reported(posterior: Posterior, draws: dict[str, np.ndarray]) -> dict[str, n
     return {term.label: term.of(draws).reshape(_CHAINS, -1) for term in posterior.estimands}
 
 
-def _compare_deviances(posterior: Posterior, script: Script, run: Run) -> tuple[float, np.ndarray]:
+def compare_deviances(posterior: Posterior, script: Script, run: Run) -> tuple[float, np.ndarray]:
     """The largest gap between the deviances at JAGS's draws, and each JAGS node's row."""
     jags = run.draws["deviance"].ravel() + script.deviance_shift.sum()
-    block, weights = (
-        regression_block(posterior.spec, _named_draws(posterior, script, run)),
-        posterior.spec.rows.weights,
-    )
+    draws, weights = _named_draws(posterior, script, run), posterior.spec.rows.weights
     ours, magnitude, by_row = np.zeros(len(jags)), np.ones(len(jags)), np.zeros(len(weights))
     present = np.flatnonzero(weights)
     for rows in np.array_split(present, 1 + len(present) * len(jags) // _CHUNK_CELLS):
-        deviance = -2 * block.drawn(rows).log_likelihood()
+        deviance = -2 * posterior.spec.drawn(draws, rows).log_likelihood()
         ours += deviance @ weights[rows]
         magnitude += np.abs(deviance) @ weights[rows]
         by_row[rows] = deviance.mean(axis=0)
     # JAGS lists its nodes in the order that it compiled them; their deviances tell them apart.
-    source = script.rows.source
-    ranked = source[np.argsort(by_row[source] - script.deviance_shift)]
+    observed = script.rows.observed
+    source = script.rows.source[observed]
+    ranked = source[np.argsort(by_row[source] - script.deviance_shift[observed])]
     ranks = np.argsort(np.argsort(run.node_deviance))
     return float(np.max(np.abs(ours - jags) / magnitude)), ranked[ranks]
 

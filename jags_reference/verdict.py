@@ -1,7 +1,7 @@
 """`Crosscheck`: both engines' figures side by side, and whether they agree."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from scipy import stats
 
 from jags_reference.engine import Nodes
 from jags_reference.summaries import Estimate
+from jags_reference.translation.joining import join_code, join_nodes
 from pymc_censored.base.display import html_block, text_block, to_precision
 from pymc_censored.base.errors import count, listing
 
@@ -45,9 +46,12 @@ def tabulate(pairs: Mapping[tuple[str, str], Pair]) -> tuple[pd.DataFrame, float
         columns=["pymc_censored", "jags", "mcse"],
     )
     table["z"] = (table["pymc_censored"] - table["jags"]) / table["mcse"]
+    return _with_verdicts(table, judged, limit), limit
+
+
+def _with_verdicts(table: pd.DataFrame, judged: np.ndarray, limit: float) -> pd.DataFrame:
     verdicts = np.where(table["z"].abs() <= limit, "agrees", "differs")
-    table["verdict"] = np.where(judged, verdicts, "not judged")
-    return table, limit
+    return table.assign(verdict=np.where(judged, verdicts, "not judged"))
 
 
 def poor_mixing(engine: str, measures: Mapping[str, Mapping[str, float]], remedy: str) -> list[str]:
@@ -108,7 +112,8 @@ class Crosscheck:
         The largest absolute ``z`` that passes.
     deviance_gap : float or None
         The largest relative difference between the two deviances at one of JAGS's draws. None if
-        those draws could not be put into your own model, and a note then says why.
+        they are different quantities, or if those draws could not be put into your own model. A
+        note then says why.
     code : str
         The JAGS model.
     data : dict
@@ -173,6 +178,36 @@ class Crosscheck:
     def printed(self) -> list[str | pd.DataFrame]:
         """The verdict, the table as it is shown, and then any notes."""
         return [self.verdict, shown(self.table), *self.notes]
+
+
+def under_one_limit(parts: Mapping[str, Crosscheck]) -> dict[str, Crosscheck]:
+    """Judged again, so that the chance of a false alarm holds for all of them together."""
+    judged = {name: (x.table["verdict"] != "not judged").to_numpy() for name, x in parts.items()}
+    limit = limit_for(sum(int(lines.sum()) for lines in judged.values()))
+    return {
+        name: replace(x, table=_with_verdicts(x.table, judged[name], limit), limit=limit)
+        for name, x in parts.items()
+    }
+
+
+def joined(parts: Mapping[str, Crosscheck], note: str) -> Crosscheck:
+    """One result, from those of independent models that are `under_one_limit`."""
+    checks = list(parts.values())
+    tables = [
+        x.table.rename(index=f"{name}: ".__add__, level="quantity") for name, x in parts.items()
+    ]
+    gaps = [x.deviance_gap for x in checks if x.deviance_gap is not None]
+    return replace(
+        checks[0],
+        table=pd.concat(tables),
+        deviance_gap=float(np.max(gaps)) if gaps else None,
+        code=join_code({name: x.code for name, x in parts.items()}),
+        data=join_nodes([x.data for x in checks]),
+        inits=[join_nodes(list(chain)) for chain in zip(*(x.inits for x in checks), strict=True)],
+        notes=(note, *(f"{name}: {text}" for name, x in parts.items() for text in x.notes)),
+        iterations=max(x.iterations for x in checks),
+        _doubts=tuple(f"{name}: {text}" for name, x in parts.items() for text in x._doubts),
+    )
 
 
 def _label(quantity: str, statistic: str) -> str:

@@ -1,25 +1,11 @@
 """Each family in JAGS's terms. Templates take the row's parameters by name, and a value `y`."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 from jags_reference.translation.baselines import integral_at, is_flexible, value_at
+from jags_reference.translation.law import Form
 from jags_reference.translation.script import NotExpressible
 from pymc_censored.model.spec import Spec
-
-
-@dataclass(frozen=True, kw_only=True)
-class Form:
-    """`cdf` is P(Y <= y). Without a `distribution`, exact rows go through `log_density`."""
-
-    cdf: str
-    log_density: str
-    distribution: str | None = None
-    #: P(Y > y), where JAGS can have it without subtracting from 1.
-    survival: str | None = None
-    #: Lines that define row i's own nodes.
-    definitions: tuple[str, ...] = ()
-    #: Whether `distribution` is that of log Y.
-    of_log: bool = False
 
 
 def _native(name: str, arguments: str, survival: str | None = None, *definitions: str) -> Form:
@@ -55,7 +41,8 @@ _LOG_Z = "(log({y}) - eta[i]) / {sigma}"
 _GAMMA_VALUE = f"exp({{Q}} * {_LOG_Z}) / {{Q}}^2"
 _GAMMA_CDF = f"pgamma({_GAMMA_VALUE}, 1 / {{Q}}^2, 1)"
 
-_FORMS = {
+#: The families that need nothing but their parameters.
+FORMS = {
     "normal": _native("norm", "eta[i], 1 / {sigma}^2", f"phi(-{_Z})"),
     "student_t": _native("t", "eta[i], 1 / {sigma}^2, {nu}", f"pt(-{_Z}, 0, 1, {{nu}})"),
     "logistic": _native("logis", "eta[i], 1 / {sigma}", f"ilogit(-{_Z})"),
@@ -92,12 +79,16 @@ _FORMS = {
     "negative_binomial": _native("negbin", "{alpha} / ({alpha} + exp(eta[i])), {alpha}"),
 }
 _CHANCES = {"logit": "ilogit", "probit": "phi", "cloglog": "icloglog", "identity": ""}
+#: The same laws, in the form in which JAGS best samples a value that is hidden.
+SAMPLED_FORMS = FORMS | {
+    "lognormal": replace(FORMS["lognormal"], distribution=FORMS["normal"].distribution, of_log=True)
+}
 
 
 def form_of(spec: Spec) -> Form:
     name, inverse_link = spec.family.name, _CHANCES.get(spec.link)
-    if name in _FORMS:
-        return _FORMS[name]
+    if name in FORMS:
+        return FORMS[name]
     if name in ("spline_ph", "spline_aft", "piecewise_ph") and is_flexible(spec):
         return _smooth_error() if name == "spline_aft" else _flexible_hazard()
     if name == "piecewise_ph" and spec.baseline and spec.baseline.knots is not None:

@@ -5,24 +5,30 @@ from itertools import combinations
 import numpy as np
 
 from jags_reference.translation.priors import write_prior
-from jags_reference.translation.script import Draws, Script, comment, number
-from pymc_censored.model.terms.groups import Group
+from jags_reference.translation.script import Scope, Script, comment, number
+from pymc_censored.model.terms.groups import Group, Groups
+
+#: Effects that keep this share of their prior variance mix best as multiples of their sd.
+WEAKLY_INFORMED = 0.4
 
 
-def write_group(
-    script: Script,
-    group: Group,
-    position: int,
-    draws: Draws,
-    intercept: tuple[str, np.ndarray] | None,
-) -> list[str]:
+def write_groups(term: Groups, scope: Scope) -> list[str]:
+    terms = []
+    for count, group in enumerate(term.groups, start=1):
+        terms += _write_group(group, f"{scope.prefix}group{count}", scope)
+        if "1" in group.design.columns:
+            scope.intercept = None
+    return terms
+
+
+def _write_group(group: Group, stem: str, scope: Scope) -> list[str]:
     """Returns the terms that row i's predictor gains.
 
     JAGS updates one node at a time, so the way of writing an effect decides whether it mixes:
     as sd times a standard normal where groups have little data, and directly, about the
-    `intercept`, where they have much. Both ways are the same model.
+    intercept, where they have much. Both ways are the same model.
     """
-    stem, size = f"{group.prefix}group{position + 1}", group.width
+    script, draws, intercept, size = scope.script, scope.draws, scope.intercept, group.width
     script.add("", comment(f"Effects of {group.design.factor}"))
     level = script.by_row(stem, group.design.places + 1)
     if size > 1:
@@ -85,7 +91,7 @@ def _write_as_written(script: Script, group: Group, stem: str) -> None:
 def _weakly_informed(effects: np.ndarray, sds: np.ndarray) -> bool:
     """Whether the effects, about their common mean, keep most of their prior variance."""
     contrasts = effects - effects.mean(axis=1, keepdims=True)
-    return bool(contrasts.var(axis=0).mean() > 0.4 * np.median(sds) ** 2)
+    return bool(contrasts.var(axis=0).mean() > WEAKLY_INFORMED * np.median(sds) ** 2)
 
 
 def _write_correlations(script: Script, group: Group, stem: str, draws: int) -> None:

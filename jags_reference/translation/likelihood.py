@@ -4,8 +4,8 @@ from typing import cast
 
 import numpy as np
 
-from jags_reference.translation.families import form_of
-from jags_reference.translation.script import Block, Script
+from jags_reference.translation.hidden import write_values
+from jags_reference.translation.script import Block, NotExpressible, Script
 from pymc_censored.model.spec import Spec
 
 # The zeros trick needs a positive Poisson mean, and no log-density of a float reaches this.
@@ -19,16 +19,30 @@ _TITLES = {
 
 
 def write_likelihood(script: Script, spec: Spec, guard: float) -> None:
-    _Writer(script, spec, guard).write()
+    if script.law.samples_values:
+        _write_sampled(script, spec)
+    else:
+        _Writer(script, spec, guard).write()
+
+
+def _write_sampled(script: Script, spec: Spec) -> None:
+    if any(block.has_start or block.has_end for block in script.rows.blocks):
+        raise NotExpressible("JAGS cannot sample the hidden values of a truncated outcome.")
+    lower, upper = script.rows.ends["lower"], script.rows.ends["upper"]
+    script.add("", "# The outcome")
+    write_values(script, "y", script.law, lower, upper)
+    if (lower < upper).any():
+        script.latents.append(f"the censored values of {spec.rows.outcome_name!r}")
+    elif script.law.form.of_log:
+        script.add("# The deviance of y is that of log(y), plus 2 log(y).")
+        script.deviance_shift = 2 * np.log(lower)
 
 
 class _Writer:
     def __init__(self, script: Script, spec: Spec, guard: float) -> None:
-        self.script, self.spec, self.guard, self.form = script, spec, guard, form_of(spec)
-        self.parameters = {name: name for name in spec.priors} | {
-            name: f"{name}[i]" for name in spec.predictors if name
-        }
-        self.cure = self.parameters.get("cure")
+        self.script, self.spec, self.guard = script, spec, guard
+        self.law, self.form = script.law, script.law.form
+        self.cure = self.law.parameters.get("cure")
         self.discrete = spec.family.scale != "continuous"
         #: The tail probabilities that the current loop has defined.
         self.tails: set[str] = set()
@@ -38,8 +52,8 @@ class _Writer:
         if self.spec.rows.trials is not None:
             script.by_row("trials", self.spec.rows.trials)
         if self.form.definitions:
-            with script.loop("i", 1, len(rows.source)):
-                script.add(*map(self._fill, self.form.definitions))
+            with script.every_row():
+                script.add(*map(self.law.fill, self.form.definitions))
         for block in rows.blocks:
             self.tails.clear()
             sides = " and ".join(["below"] * block.has_start + ["above"] * block.has_end)
@@ -48,7 +62,7 @@ class _Writer:
             with script.loop("i", block.first, block.last):
                 if block.kind != "exact":
                     self._censored(block)
-                elif self.cure or not self.form.distribution:
+                elif self.cure or self.law.ahead or not self.form.distribution:
                     self._zeros_trick(block)
                 else:
                     self._exact(block, self.form.distribution)
@@ -69,11 +83,11 @@ class _Writer:
         elif any(ends):
             limits = [f"log({end})" if end and scale else end or "" for end in ends]
             distribution += f" T({limits[0]}, {limits[1]})"
-        self.script.add(f"{node} ~ {self._fill(distribution)}")
+        self.script.add(f"{node} ~ {self.law.fill(distribution)}")
 
     def _zeros_trick(self, block: Block) -> None:
         values = self.script.rows.ends["lower"][block.nodes]
-        density = self._fill(self.form.log_density, self._observe("y", block, values))
+        density = self.law.fill(self.form.log_density, self._observe("y", block, values))
         if self.cure:
             density += f" + log(1 - {self.cure})"
         if any(ends := self._truncation(block)):
@@ -85,7 +99,7 @@ class _Writer:
         )
         self.script.deviance_shift[block.nodes] = -2 * _CEILING
         what = "a cure fraction" if self.cure else f"the family {self.spec.family.name!r}"
-        self.script.no_penalties = (
+        self.script.no_penalties = self.script.no_penalties or (
             f"JAGS has no distribution for {what}. Exact rows go in by the zeros trick, for "
             "which JAGS's pD and p_opt mean nothing, so those two are not compared."
         )
@@ -125,10 +139,8 @@ class _Writer:
         if node not in self.tails:
             self.tails.add(node)
             y = f"({end} - 1)" if self.discrete and end in ("lower[i]", "start[i]") else end
-            survival = self.form.survival or f"1 - {self.form.cdf}"
-            self.script.add(
-                f"{node} <- {self._fill(self.form.cdf if side == 'F' else survival, y)}"
-            )
+            tail = self.law.fill(self.form.cdf, y) if side == "F" else self.law.survival(y)
+            self.script.add(f"{node} <- {tail}")
         return node
 
     def _truncation(self, block: Block) -> tuple[str | None, str | None]:
@@ -145,6 +157,3 @@ class _Writer:
         known = self.script.data.setdefault(name, np.ma.masked_all(len(self.script.rows.source)))
         cast(np.ma.MaskedArray, known)[block.nodes] = values
         return f"{name}[i]"
-
-    def _fill(self, template: str, y: str | None = None) -> str:
-        return template.format(y=y, **self.parameters)

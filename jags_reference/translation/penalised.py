@@ -1,9 +1,8 @@
 """Coefficients that share an estimated sd, and the smooths that are made of them."""
 
 from jags_reference.translation.priors import write_prior
-from jags_reference.translation.script import Draws, Script, comment
+from jags_reference.translation.script import Draws, Scope, Script, comment
 from pymc_censored.likelihood.priors import Prior
-from pymc_censored.model.terms.base import prefix_of
 from pymc_censored.model.terms.smooths import Smooths
 
 
@@ -28,11 +27,10 @@ def write_penalised(
     script.nodes[name] = node
 
 
-def write_smooths(script: Script, smooths: Smooths, draws: Draws) -> list[str]:
-    """Returns what they add to row i."""
-    terms = []
+def write_smooths(smooths: Smooths, scope: Scope) -> list[str]:
+    script, draws, terms = scope.script, scope.draws, []
     for count, (smooth, matrix) in enumerate(zip(smooths.smooths, smooths.matrices, strict=True)):
-        stem = f"{prefix_of(smooths.name)}smooth{count + 1}"
+        stem = f"{scope.prefix}smooth{count + 1}"
         for (part, prior), column in zip(smooth.straight.items(), matrix.T, strict=False):
             node = write_scalar(script, f"{stem}_{part}", smooth.name(part), prior, draws)
             terms.append(f"{node} * {script.by_row(f'{node}_x', column)}")

@@ -10,7 +10,7 @@ _ANY_REAL = ("normal", "student_t", "logistic")
 
 
 def arrange_rows(spec: Spec) -> Blocks:
-    """A row appears as often as its weight says. One that rules nothing out does not appear."""
+    """A row appears as often as its weight says. One that rules nothing out is in no block."""
     outcome = spec.rows.outcome
     lowest, highest = _support(spec)
     start = np.maximum(outcome.truncate_lower, lowest)
@@ -18,25 +18,28 @@ def arrange_rows(spec: Spec) -> Blocks:
     lower, upper = np.maximum(outcome.lower, start), np.minimum(outcome.upper, end)
     exact = outcome.lower == outcome.upper
     has_lower, has_upper = lower > start, upper < end
-    copies = np.where(has_lower | has_upper | (exact & (start < end)), spec.rows.weights, 0)
+    copies = spec.rows.weights.astype(int)
+    observed = (has_lower | has_upper | (exact & (start < end))) & (copies > 0)
     if copies.sum() > MOST_NODES:
         raise NotExpressible(
             f"JAGS needs a node for every row and every unit of weight, here {copies.sum():,.0f}; "
             f"the limit is {MOST_NODES:,}. Cross-check a fit to a sample of the rows."
         )
-    if not copies.any():
+    if not observed.any():
         raise NotExpressible("No row rules out any value, so JAGS would have nothing to observe.")
 
     kind = np.select([exact, ~has_lower, ~has_upper], [0, 1, 2], 3)
     pattern = np.column_stack([kind, start > lowest, end < highest])
     blocks, order, size = [], [], 0
-    for key in np.unique(pattern[copies > 0], axis=0):
-        members = np.flatnonzero((pattern == key).all(axis=1))
-        order.append(np.repeat(members, copies[members].astype(int)))
+    for key in np.unique(pattern[observed], axis=0):
+        members = np.flatnonzero((pattern == key).all(axis=1) & observed)
+        order.append(np.repeat(members, copies[members]))
         name = ("exact", "left", "right", "interval")[key[0]]
         blocks.append(Block(name, size + 1, size + len(order[-1]), bool(key[1]), bool(key[2])))
         size += len(order[-1])
-    source = np.concatenate(order)
+    # Such a row may still carry a covariate's reading, or part of a subject's past.
+    silent = np.repeat(np.flatnonzero(~observed), copies[~observed])
+    source = np.concatenate([*order, silent])
     # JAGS numbers categories from 1.
     shift = float(spec.family.scale == "ordinal")
     ends = {"lower": lower, "upper": upper, "start": start, "end": end}

@@ -1,12 +1,15 @@
 """`Script`: a JAGS model as it is being written, with its data and starting values."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from jags_reference.engine import Nodes
+from jags_reference.translation.law import RowLaw
+from pymc_censored.data.formula import Design
 
 type Draws = Mapping[str, np.ndarray]
 """A fit's variables by name, with all chains' draws along the first axis."""
@@ -33,16 +36,37 @@ class Block:
 
 @dataclass(frozen=True)
 class Blocks:
+    """The nodes that the index i runs over. Those after the last block observe nothing."""
+
     blocks: list[Block]
     #: Each node's row in the fit.
     source: np.ndarray
     #: Each node's inclusive "lower" and "upper" bounds, and truncation "start" and "end".
     ends: dict[str, np.ndarray]
 
+    @property
+    def observed(self) -> slice:
+        return slice(self.blocks[-1].last)
+
+    def node_of(self, rows: np.ndarray) -> np.ndarray:
+        """The numbers in JAGS of rows that have one node each."""
+        order = np.argsort(self.source)
+        return order[np.searchsorted(self.source, rows, sorter=order)] + 1
+
+
+@dataclass(frozen=True)
+class HiddenColumn:
+    #: Row i's value.
+    code: str
+    #: By node: whether JAGS samples it.
+    is_hidden: np.ndarray
+
 
 @dataclass
 class Script:
     rows: Blocks
+    #: The outcome's. It is written last, so that any writer may alter it.
+    law: RowLaw = field(init=False)
     data: Nodes = field(default_factory=dict)
     #: The node that holds each of the fit's variables.
     nodes: dict[str, str] = field(default_factory=dict)
@@ -50,9 +74,14 @@ class Script:
     deviance_shift: np.ndarray = field(init=False)
     #: Why JAGS's pD and p_opt do not apply, if they do not.
     no_penalties: str | None = None
+    #: What JAGS samples and the fit integrates out. Their deviances are then different things.
+    latents: list[str] = field(default_factory=list)
+    #: The columns of the table that have a model of their own, by name.
+    hidden_columns: dict[str, HiddenColumn] = field(default_factory=dict)
     #: The lengths of vectors whose last elements are not sampled.
     sizes: dict[str, int] = field(default_factory=dict)
     _starts: dict[str, dict[int | None, np.ndarray]] = field(default_factory=dict)
+    _fixed_starts: Nodes = field(default_factory=dict)
     _lines: list[str] = field(default_factory=list)
     _depth: int = 1
 
@@ -66,9 +95,20 @@ class Script:
     def add(self, *lines: str) -> None:
         self._lines += [("  " * self._depth + line).rstrip() for line in lines]
 
+    def loop(self, index: str, first: int, last: int) -> AbstractContextManager[None]:
+        return self._block(f"for ({index} in {first}:{last})")
+
+    def every_row(self) -> AbstractContextManager[None]:
+        return self.loop("i", 1, len(self.rows.source))
+
+    def some_rows(self, name: str, numbers: np.ndarray) -> AbstractContextManager[None]:
+        """A loop of i over one or more `numbers`, which are passed as the data `name`."""
+        self.data[name] = numbers
+        return self._block(f"for (i in {name})")
+
     @contextmanager
-    def loop(self, index: str, first: int, last: int) -> Iterator[None]:
-        self.add(f"for ({index} in {first}:{last}) {{")
+    def _block(self, opening: str) -> Iterator[None]:
+        self.add(f"{opening} {{")
         self._depth += 1
         yield
         self._depth -= 1
@@ -84,9 +124,13 @@ class Script:
         name, _, index = node.rstrip("]").partition("[")
         self._starts.setdefault(name, {})[int(index) if index else None] = draws
 
+    def start_all_chains(self, node: str, values: np.ndarray) -> None:
+        """For a node of which the fit has no draws."""
+        self._fixed_starts[node] = values
+
     def inits(self, draw: int) -> Nodes:
         """Starting values that put a chain at one of the fit's draws."""
-        inits: Nodes = {}
+        inits = dict(self._fixed_starts)
         for name, elements in self._starts.items():
             if None in elements:
                 inits[name] = elements[None][draw]
@@ -96,6 +140,29 @@ class Script:
             values = [by_index.get(index, np.nan) for index in range(1, size + 1)]
             inits[name] = np.ma.masked_invalid(values)
         return inits
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """An expression in JAGS, and its value at each of the fit's draws."""
+
+    code: str
+    values: np.ndarray | float
+
+
+@dataclass(kw_only=True)
+class Scope:
+    """What the writer of a term is told of its predictor."""
+
+    script: Script
+    draws: Draws
+    #: What the names of the predictor's nodes start with.
+    prefix: str
+    design: Design
+    #: The table that the design was made from.
+    table: pd.DataFrame
+    #: The intercept as it is sampled, until a term has centred its effects on it.
+    intercept: tuple[str, np.ndarray] | None = None
 
 
 def number(value: float) -> str:

@@ -8,7 +8,13 @@ from typing import Literal
 import xarray as xr
 
 from pymc_censored.api.fitted import Fit
-from pymc_censored.api.states import MultiState, criteria_of_states, process_of, scored_parts
+from pymc_censored.api.states import (
+    MultiState,
+    criteria_of_states,
+    crosschecks_of,
+    process_of,
+    scored_parts,
+)
 from pymc_censored.base.errors import DataError, suggest, warn
 from pymc_censored.base.execution import Workers
 from pymc_censored.base.types import FilePath, PymcModel
@@ -47,7 +53,7 @@ class Comparison(Ranking):
         from pymc_censored.output.reporting import pages, sections, states
 
         models = [
-            states.StatesModel(str(name), process_of(fit))
+            states.StatesModel(str(name), process_of(fit), crosschecks_of(fit))
             if isinstance(fit, MultiState)
             else sections.Model(str(name), posterior_of(fit), fit.crosscheck)
             for name, fit in self.fits.items()

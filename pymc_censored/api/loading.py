@@ -31,4 +31,6 @@ def load(path: FilePath) -> Fit | MultiState:
     if not states.holds_states(groups):
         return from_saved(fits.from_groups(groups, path))
     parts = [from_saved(saved) for saved in states.saved_fits(groups, path)]
-    return MultiState(states.saved_process(groups, list(map(posterior_of, parts)), path), parts)
+    model = MultiState(states.saved_process(groups, list(map(posterior_of, parts)), path), parts)
+    model.crosscheck = states.saved_crosscheck(groups, path)
+    return model

@@ -27,6 +27,7 @@ from pymc_censored.base.types import FilePath, Table
 from pymc_censored.data.formula.frames import match_column
 from pymc_censored.inference.posterior import posterior_of
 from pymc_censored.output.storage import states as storage
+from pymc_censored.output.storage.crosschecks import Crosscheck
 from pymc_censored.scoring.assemble import warn_if_unreliable
 from pymc_censored.scoring.joined import Part, joined_criteria
 from pymc_censored.scoring.options import Options
@@ -43,11 +44,14 @@ class MultiState:
     ----------
     fits : dict
         The `Fit` of each transition, by its pair of states.
+    crosscheck : optional
+        The result of ``jags_reference.crosscheck``, once that has run.
     """
 
     def __init__(self, process: Process, fits: Sequence[Fit]) -> None:
         self._process, self._criteria = process, dict[Options, Criteria]()
         self.fits: dict[Arrow, Fit] = dict(zip(process.arrows, fits, strict=True))
+        self.crosscheck: Crosscheck | None = None
 
     @property
     def states(self) -> tuple[State, ...]:
@@ -265,25 +269,27 @@ class MultiState:
 
     def save(self, path: FilePath) -> None:
         """Write one netCDF file with every transition's fit, which `load` opens."""
-        storage.save(self._process, [saved_form(fit) for fit in self.fits.values()], path)
+        parts = [saved_form(fit) for fit in self.fits.values()]
+        storage.save(self._process, parts, self.crosscheck, path)
 
     def report(self, path: FilePath, *, title: str | None = None, refit: bool = False) -> Path:
         """Write one self-contained HTML page about this model, and return its path.
 
         With `refit`, its criteria come from ``criteria(refit=True)``.
         """
-        from pymc_censored.output.reporting import pages  # Matplotlib is slow to import.
+        from pymc_censored.output.reporting import pages, states  # Matplotlib is slow to import.
 
         writable(path)
         criteria = criteria_of_states(self, Options(refit=refit)) if self._process.unit else None
-        return pages.write_states_report(self._process, criteria, path, title=title)
+        model = states.StatesModel("", self._process, crosschecks_of(self))
+        return pages.write_states_report(model, criteria, path, title=title)
 
     def __reduce__(self) -> tuple[Callable[..., "MultiState"], tuple[object, ...]]:
         """For joblib, multiprocessing and `copy`. To keep a model across releases, use `save`."""
         process = self._process.trimmed()
         bare = replace(process, transitions=())
         links = [(x.source, x.target, x.table, x.subjects) for x in process.transitions]
-        return _unpickle, (bare, links, list(self.fits.values()))
+        return _unpickle, (bare, links, list(self.fits.values()), self.crosscheck)
 
     def __repr__(self) -> str:
         return text_block(printing.parts(self._process))
@@ -294,6 +300,10 @@ class MultiState:
 
 def process_of(model: MultiState) -> Process:
     return model._process
+
+
+def crosschecks_of(model: MultiState) -> list[Crosscheck | None]:
+    return [fit.crosscheck for fit in model.fits.values()]
 
 
 def scored_parts(model: MultiState) -> dict[str, Part]:
@@ -319,10 +329,15 @@ def criteria_of_states(model: MultiState, options: Options) -> Criteria:
 
 
 def _unpickle(
-    bare: Process, links: list[tuple[State, State, pd.DataFrame, pd.Index | None]], fits: list[Fit]
+    bare: Process,
+    links: list[tuple[State, State, pd.DataFrame, pd.Index | None]],
+    fits: list[Fit],
+    crosscheck: Crosscheck | None = None,
 ) -> MultiState:
     transitions = tuple(
         Transition(source, target, posterior_of(fit), table, subjects)
         for (source, target, table, subjects), fit in zip(links, fits, strict=True)
     )
-    return MultiState(replace(bare, transitions=transitions), fits)
+    model = MultiState(replace(bare, transitions=transitions), fits)
+    model.crosscheck = crosscheck
+    return model

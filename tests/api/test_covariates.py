@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
-import jags_reference
 import pymc_censored as pc
 from pymc_censored.inference.posterior import posterior_of
 from pymc_censored.inference.refining import TOLERANCE
@@ -164,8 +163,6 @@ def test_what_it_cannot_answer_is_refused_by_name(fitted):
         fitted.contrast("lead")
     with pytest.raises(pc.DataError, match="no censored covariate 'z'"):
         fitted.impute(covariate="z")
-    with pytest.raises(jags_reference.NotExpressible, match="covariates="):
-        jags_reference.crosscheck(fitted)
     assert times.at_risk(at=0.001).iloc[0, 0] == len(TABLE)
 
 

@@ -11,7 +11,6 @@ from arviz_stats.base import array_stats
 from scipy import optimize, special, stats
 
 import pymc_censored as pc
-from jags_reference import NotExpressible, crosscheck
 from jags_reference.engine import Lengths
 from pymc_censored.answers import asking
 from pymc_censored.cli import main
@@ -207,8 +206,6 @@ def test_what_needs_independent_rows_is_refused_by_name():
     ):
         with pytest.raises(pc.DataError, match=r"ar\("):
             attempt()
-    with pytest.raises(NotExpressible, match=r"ar\("):
-        crosscheck(fitted)
 
 
 @pytest.mark.slow

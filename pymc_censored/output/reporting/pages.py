@@ -10,7 +10,6 @@ import jinja2
 
 from pymc_censored import __version__
 from pymc_censored.answers.sensitivity.analysis import Analysis
-from pymc_censored.answers.states.process import Process
 from pymc_censored.base.atomic import replacing, writable
 from pymc_censored.base.types import FilePath
 from pymc_censored.output.reporting import scores, sections, words
@@ -59,10 +58,10 @@ def write_fit_report(
 
 
 def write_states_report(
-    process: Process, criteria: Criteria | None, path: FilePath, *, title: str | None = None
+    model: StatesModel, criteria: Criteria | None, path: FilePath, *, title: str | None = None
 ) -> Path:
     """See `MultiState.report`. Without subjects there are no criteria."""
-    model, scored = StatesModel("", process), dict[str, object]()
+    process, scored = model.process, dict[str, object]()
     if criteria:
         leading, others = scores.fit_scores(criteria)
         scored = {"scores": leading, "other_scores": others, "pull": scores.pull_picture(criteria)}

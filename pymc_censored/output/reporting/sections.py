@@ -117,11 +117,15 @@ class Model:
     @cached_property
     def signals(self) -> list[Signal]:
         signals = [*self.evidence, self.misfit, computation(bool(self.sampler_problems))]
-        if (crosscheck := self.checked) is not None:
-            state: Literal["good", "caution"] = "good" if crosscheck.passed else "caution"
-            result = "gave the same answers" if crosscheck.passed else "did not confirm the answers"
-            signals.append(Signal("Cross-check", state, f"A separate program, JAGS, {result}."))
-        return signals
+        return [*signals, *self.confirmation]
+
+    @property
+    def confirmation(self) -> list[Signal]:
+        if (crosscheck := self.checked) is None:
+            return []
+        state: Literal["good", "caution"] = "good" if crosscheck.passed else "caution"
+        result = "gave the same answers" if crosscheck.passed else "did not confirm the answers"
+        return [Signal("Cross-check", state, f"A separate program, JAGS, {result}.")]
 
     @cached_property
     def misfit(self) -> Signal:

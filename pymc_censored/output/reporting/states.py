@@ -1,5 +1,6 @@
 """What a report says of a model of states, and of each of its transitions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -17,6 +18,7 @@ from pymc_censored.base.errors import DataError
 from pymc_censored.base.types import Floats
 from pymc_censored.output.reporting import sections, words
 from pymc_censored.output.reporting.parts import Picture, Signal, Table, picture
+from pymc_censored.output.storage.crosschecks import Crosscheck
 from pymc_censored.plots.states import draw
 from pymc_censored.scoring.caveats import join
 
@@ -60,13 +62,14 @@ class TransitionModel(sections.Model):
 class StatesModel:
     name: str
     process: Process
+    #: The cross-check of each transition, if it has had one.
+    checked: Sequence[Crosscheck | None]
 
     @cached_property
     def transitions(self) -> list[sections.Model]:
         prefix = f"{self.name}, " * bool(self.name)
-        return [
-            TransitionModel(prefix + x.name, x.posterior, None) for x in self.process.transitions
-        ]
+        pairs = zip(self.process.transitions, self.checked, strict=True)
+        return [TransitionModel(prefix + x.name, x.posterior, check) for x, check in pairs]
 
     @property
     def sampler_problems(self) -> list[str]:
@@ -166,7 +169,8 @@ class StatesModel:
         found = [Signal("Transitions", "caution", doubt) for doubt in self.process.doubts]
         for own, model in zip(self.process.transitions, self.transitions, strict=True):
             doubts = (x for x in (*model.evidence, model.misfit) if x.state == "caution")
-            found += [Signal(f"{x.topic}, {own.name}", x.state, x.text) for x in doubts]
+            shown = (*doubts, *model.confirmation)
+            found += [Signal(f"{x.topic}, {own.name}", x.state, x.text) for x in shown]
         return [*found, *self._agreement(), sections.computation(bool(self.sampler_problems))]
 
     def _agreement(self) -> list[Signal]:

@@ -10,12 +10,19 @@ from pymc_censored.answers.states.transitions import Transition
 from pymc_censored.base.types import FilePath, Plain
 from pymc_censored.inference.posterior import Posterior
 from pymc_censored.output.storage import container, fits
+from pymc_censored.output.storage.crosschecks import (
+    Crosscheck,
+    decode_crosscheck,
+    encode_crosscheck,
+)
 from pymc_censored.output.storage.tables import Arrays, decode_table, encode_table
 
 _KEY = "states"
 
 
-def save(process: Process, parts: Sequence[fits.Saved], path: FilePath) -> None:
+def save(
+    process: Process, parts: Sequence[fits.Saved], crosscheck: Crosscheck | None, path: FilePath
+) -> None:
     arrays: Arrays = {}
     groups, transitions = {}, []
     for k, (own, part) in enumerate(zip(process.trimmed().transitions, parts, strict=True)):
@@ -34,6 +41,7 @@ def save(process: Process, parts: Sequence[fits.Saved], path: FilePath) -> None:
         "transitions": transitions,
         "clocks": list(process.clocks.items()),
         "doubts": process.doubts,
+        "crosscheck": encode_crosscheck(crosscheck, arrays),
     }
     groups[container.GROUP] = fits.record(arrays, {_KEY: json.dumps(contents)})
     container.write(groups, path)
@@ -77,6 +85,12 @@ def saved_process(
             transitions.append(Transition(source, target, posterior, table, subjects))
         process = join(transitions, dict(contents["clocks"]))
         return Process(process.transitions, process.clocks, tuple(contents["doubts"]))
+
+
+def saved_crosscheck(groups: container.Groups, path: FilePath) -> Crosscheck | None:
+    with fits.reading(path):
+        arrays = fits.arrays_of(groups[container.GROUP])
+        return decode_crosscheck(_contents(groups).get("crosscheck"), arrays)
 
 
 def _contents(groups: container.Groups) -> Plain:
