@@ -125,10 +125,11 @@ def test_a_repeated_time_is_named_and_its_remedies_work():
     table.loc["s", "t"] = 1
     with pytest.raises(
         pc.DataError,
-        match=r"it is 1 in rows r, s where 'w' is 'b'\. If they are replicates, write ar\(t, by=w, noise=True",
+        match=r"it is 1 in rows r, s where 'w' is 'b'\. .* write ar\(t, by=w, noise=True\)",
     ):
         spec_of("y ~ ar(t, by=w)", table)
     assert len(spec_of("y ~ ar(t, by=w)", table.drop("s")).rows.weights) == 3
+    assert spec_of("y ~ ar(t, by=w, noise=True)", table).fields[0].size == 3
 
 
 @pytest.mark.parametrize(

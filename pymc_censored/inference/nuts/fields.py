@@ -39,7 +39,6 @@ class FieldCoordinates(ABC):
         self.codes, self.values, self.size = field.codes, np.ones(len(field.codes)), field.size
         #: The sds of the groups that have a level for each place, and so act as noise.
         self.noises: list[str] = []
-        self.shapes = hold(np.zeros((length, n_shapes)))
         #: Of each shape: the likelihood's precision, and that times its target when all else is 0;
         #: then how the intercept and the coefficients shift that.
         self.precision, self.pull, self.by_level = (hold(np.zeros(n_shapes)) for _ in range(3))
@@ -105,6 +104,7 @@ class _Waves(FieldCoordinates):
     def __init__(self, surface: Surface, n_shapes: int, n_columns: int) -> None:
         squares, self.surface = surface.waves.squares, surface
         super().__init__(surface, surface.name("wave"), len(squares), n_shapes, n_columns)
+        self.shapes = hold(np.zeros((self.length, n_shapes)))
         logs = np.log(squares / squares.min())
         self.ring = np.unique(np.round(_RINGS * logs / logs.max()), return_inverse=True)[1]
         self.in_rings = sparse.csr_array((np.ones(len(logs)), (self.ring, np.arange(len(logs)))))
@@ -233,6 +233,7 @@ class _ManyWaves(_Waves):
 class _Areas(FieldCoordinates):
     def __init__(self, areas: AreaMap, n_columns: int) -> None:
         super().__init__(areas, areas.name("raw"), areas.size, 1, n_columns)
+        self.shapes = hold(np.zeros((self.length, 1)))
         #: The likelihood's precision over that of the prior at an sd of 1, on average.
         self.areas, self.signal = areas, hold(0.0)
 

@@ -18,7 +18,7 @@ class SeriesCoordinates(FieldCoordinates):
     """Each place is a shape of its own."""
 
     def __init__(self, process: Process, n_columns: int) -> None:
-        super().__init__(process, process.name("innovation"), process.size, 1, n_columns)
+        super().__init__(process, process.name("innovation"), process.size, process.size, n_columns)
         self.process = process
         self.later = hold(np.roll(np.arange(process.size), -1))
         self.earlier = hold(np.roll(np.arange(process.size), 1))
