@@ -25,7 +25,9 @@ def simulated(groups=5):
 
 
 def posed(formula, table, **options):
-    spec = specify(Request(formula=formula, **options), table)
+    # With a prior of one's own, the effects are sampled as they are written, and not centred.
+    priors = {"sd(1|g)": "HalfNormal(2)"} if "(1 + x | g)" in formula else None
+    spec = specify(Request(formula=formula, priors=priors, **options), table)
     target = Target(spec, table["w"].to_numpy(float), groups=spec.main.term(Groups).groups)
     point = target.coordinates.pack({name: np.array([x]) for name, x in VALUES.items()})
     # Centred elsewhere, as it is for nearly every proposal.

@@ -126,7 +126,9 @@ def test_nested_groups_with_a_correlated_slope(outer, inner, slope, correlation,
 )
 def test_the_least_marginal_deviance_is_the_peers(name, unit, start):
     formula, family = TEXTBOOK[name]
-    spec = specify(Request(formula=formula, family=family), table := published(name))
+    # With a prior of one's own, the effects are sampled as they are written, and not centred.
+    request = Request(formula=formula, family=family, priors={f"sd(1|{unit})": "HalfNormal(50)"})
+    spec = specify(request, table := published(name))
     units, rows = pd.factorize(table[unit])[0], np.arange(len(table))
     sizes = np.array(list(start.values()), float)
 
