@@ -15,6 +15,7 @@ from pymc_censored.data.formula.expressions import (
     Option,
     arguments,
     column_of,
+    columns_of,
     function_of,
     literal,
     name_of,
@@ -119,6 +120,7 @@ class Evaluator:
         if function == "isna":
             return is_missing(self.cells(arguments(node, ["x"])["x"])).astype(float)
         if function == "days":
+            node = self._with_one_argument(node)
             given = arguments(node, ["x", "dayfirst"])
             if not isinstance(day_first := literal(given.get("dayfirst")), bool | None):
                 raise DataError(f"In {name_of(node)!r}, dayfirst must be True or False.")
@@ -216,6 +218,15 @@ class Evaluator:
             self.learnt.scalings[key] = float(middle), float(spread or 1)
         middle, spread = self.learnt.scalings[key]
         return (x - middle) / spread
+
+    def _with_one_argument(self, call: ast.expr) -> ast.expr:
+        """``days(start, end)`` as ``days(end - start)``. Tools differ in order, hence the note."""
+        assert isinstance(call, ast.Call)
+        if len(call.args) != 2 or not columns_of(call.args[1]):
+            return call
+        start, end = call.args
+        self.notes.append(f"{name_of(call)} counts from {name_of(start)!r} to {name_of(end)!r}.")
+        return ast.Call(call.func, [ast.BinOp(end, ast.Sub(), start)], call.keywords)
 
     def _days(self, node: ast.expr, day_first: bool | None, spelling: str) -> Floats:
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Sub):

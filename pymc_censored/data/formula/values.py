@@ -26,6 +26,7 @@ _EXACT = re.compile(rf"=? ?({NUMERAL})")
 _ONE_SIDED = re.compile(rf"(<=|=<|<|>=|=>|>) ?({NUMERAL})")
 _WORDED = re.compile(rf"{BELOW}[ ,:]*(\()? ?(<=|<) ?({NUMERAL}) ?(?(1)\))")
 _LIMIT_AFTER = re.compile(rf"(?:< ?)?{BELOW} ?\( ?({NUMERAL}) ?\)")
+_LIMIT_BESIDE = re.compile(rf"(?:< ?)?{BELOW} ({NUMERAL})|({NUMERAL}) {BELOW}")
 _AT_LEAST = re.compile(rf"({NUMERAL}) ?\+")
 _RANGE = re.compile(rf"({NUMERAL}) ?(?:-|to) ?({NUMERAL})")
 _BRACKETS = re.compile(r"([(\[\]]) ?(.*?) ?([)\]\[])")
@@ -84,6 +85,8 @@ def split_cell(text: str) -> Typed | None:
         return Typed(numeral, "inf", strict_lower="=" not in sign)
     if found := _LIMIT_AFTER.fullmatch(text):
         return Typed("-inf", found[1], strict_upper=True)
+    if found := _LIMIT_BESIDE.fullmatch(text):
+        return Typed("-inf", found[1] or found[2], strict_upper=True)
     if found := _AT_LEAST.fullmatch(text):
         return Typed(found[1], "inf")
     if found := _RANGE.fullmatch(text):

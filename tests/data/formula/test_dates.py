@@ -77,3 +77,10 @@ def test_new_rows_follow_the_fitted_order():
 def test_refusals(cells, message):
     with pytest.raises(DataError, match=message):
         days(*cells)
+
+
+def test_two_arguments_are_the_start_and_the_end():
+    table = {"a": ["2024-01-31", "2024-02-01"], "b": ["2024-03-01", "2024-02-03"]}
+    rows = read_rows("days(a, b) ~ 1", table)
+    assert rows.outcome.lower.tolist() == [30, 2]
+    assert "days(a, b) counts from 'a' to 'b'." in rows.notes

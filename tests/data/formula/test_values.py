@@ -21,6 +21,7 @@ def read(*cells):
 @pytest.mark.parametrize(
     ("cell", "expected"),
     [
+        *((text, (-inf, 0.05)) for text in ["ND 0.05", "0.05 ND", "BDL 0.05"]),
         *((text, (-inf, 0.05)) for text in ["<0.05", "< 0,05", "ND<0.05", "＜0.05", "<.05"]),
         *((text, (-inf, 0.05)) for text in ["nd (<0,05)", "<LOD (0.05)", "\xa0<\xa05E-2 "]),
         *((text, (2, inf)) for text in [">=2", "≥ 2", "2+", "=>2", "[2, ∞)"]),
