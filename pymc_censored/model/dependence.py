@@ -241,12 +241,14 @@ def check_series(rows: Rows, request: Request, family: Family) -> list[str]:
                     f"{call.label} cannot go with link='identity': the process would take a "
                     "probability outside 0 to 1. Use link='logit'."
                 )
-            if name or is_filtered or series.has_noise or family.name not in WITH_ERRORS:
+            if name or series.has_noise:
                 continue
-            if len(calls_of(design)) == 1:
+            # A subject's episodes may share a time, and so may the rows of one of two processes.
+            if len(calls_of(design)) == 1 and not rows.episodes:
                 series.refuse_repeats()
-            notes.append(
-                f"In this model {call.label} has noise beside it, as with noise=True: sd(ar) is "
-                "the process's sd, and sigma that of the noise."
-            )
+            if family.name in WITH_ERRORS and not is_filtered:
+                notes.append(
+                    f"In this model {call.label} has noise beside it, as with noise=True: sd(ar) "
+                    "is the process's sd, and sigma that of the noise."
+                )
     return notes

@@ -182,7 +182,7 @@ class Series:
         return times, codes
 
     def refuse_repeats(self) -> None:
-        """An error that is the process itself has one value at a time."""
+        """Unless noise is asked for, repeated times most likely mean that `by` was forgotten."""
         if not (repeated := self.gaps == 0).any():
             return
         given, text = _arguments(self.call), self.call.label

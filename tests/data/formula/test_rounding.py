@@ -115,7 +115,7 @@ def series(times, **options):
 
 def test_the_times_of_a_series():
     with pytest.raises(pc.DataError, match="is repeated"):
-        series([0.3, 0.1 + 0.2, 1])
+        series([0.3, 0.1 + 0.2, 1])[0].refuse_repeats()
     fitted, call = series([0.1 + 0.2, 1, 2])
     assert fitted.locate(call([0.3])).gap_before.tolist() == [0]
 
