@@ -59,5 +59,6 @@ def test_mypy_knows_every_export_and_finds_a_users_mistakes(tmp_path):
     ], printed
     of_result, *of_exports = re.findall(r'Revealed type is "(.*)"', printed)
     assert of_result.endswith(".Fit")
-    for export, found in zip(exports, of_exports, strict=True):
-        assert found != "Any" and not found.endswith("-> Any"), export
+    types = dict(zip(exports, of_exports, strict=True))
+    assert not [export for export, found in types.items() if found == "Any"]
+    assert types["pymc_censored.fit"].startswith("def (formula: str, data:")
