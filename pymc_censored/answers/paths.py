@@ -20,7 +20,10 @@ from pymc_censored.model.history import History
 
 @dataclass(frozen=True, kw_only=True)
 class Paths(Cases):
-    """A subject stands in the place of its first episode. Its other rows have no weight."""
+    """A subject stands in the place of its first episode. Its other rows have no weight.
+
+    The episodes' own laws come from `by_row`, which may be any kind of cases, such as forecasts.
+    """
 
     by_row: Cases
     episodes: Episodes
@@ -69,7 +72,7 @@ class Paths(Cases):
 
     def columns(self) -> list[np.ndarray]:
         spell = self.episodes.spell
-        return [*super().columns(), np.where(self.episodes.length[spell] > 1, spell, -1)]
+        return [*self.by_row.columns(), np.where(self.episodes.length[spell] > 1, spell, -1)]
 
 
 def along_paths(cases: Cases) -> Cases:

@@ -83,6 +83,13 @@ class Forecasts(Cases):
         return np.hstack(parts), places[: len(measured)], places[len(measured) :]
 
 
+class GivenEarlierRows(Cases):
+    """The fitted rows as the criteria predict them: from the past of their series alone."""
+
+    def parameters(self, rows: np.ndarray) -> list[np.ndarray]:
+        return list(self.spec.drawn(self.draws, rows).parameters)
+
+
 def kind_of_cases(spec: Spec, *, to_predict: bool) -> type[Cases]:
     """To describe the fitted rows, a latent effect counts as a group's does, and an error not."""
     tied = spec.dependence

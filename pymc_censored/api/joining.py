@@ -14,6 +14,7 @@ from pymc_censored.answers.states.transitions import (
     Arrow,
     State,
     Transition,
+    check_hidden,
     check_likelihood,
     name_of,
 )
@@ -155,6 +156,7 @@ def competing(
     ]
     for arrow, spec in zip(arrows, specs, strict=True):
         check_likelihood(arrow, spec, arrows)
+    check_hidden(dict(zip(map(name_of, arrows), specs, strict=True)))
     # The causes share their rows, and a doubt about those should not wait for the sampler.
     doubts = tuple(dict.fromkeys(doubt for spec in specs for doubt in spec.rows.warnings))
     for doubt in doubts:

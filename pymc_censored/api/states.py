@@ -316,7 +316,8 @@ def scored_parts(model: MultiState) -> dict[str, Part]:
             )
         shift = process.shifts[k] if process.shifts else np.zeros(len(own.table))
         problems = own.posterior.sampler_problems
-        parts[own.name] = Part(process.paired[k], own.table, own.subjects, shift, problems)
+        rows = {own.name: np.ones(len(own.table), bool)}
+        parts[own.name] = Part(process.paired[k], own.table, own.subjects, shift, problems, rows)
     return parts
 
 

@@ -222,11 +222,10 @@ def filter_serves(rows: Rows, request: Request, family: Family) -> bool:
     if len(calls := calls_of(rows.designs[""])) != 1:
         return False
     series = Series.of(*calls)
-    has_noise_beside_errors = series.has_noise and family.name in WITH_ERRORS
     is_plain = not (family.takes_knots or stages_of(request) or rows.outcome.truncated.any())
     is_once = (rows.weights == 1).all() and (series.gaps > 0).all()
     is_alone = not (rows.episodes or rows.readings)
-    return bool(is_plain and is_once and is_alone and not has_noise_beside_errors)
+    return bool(is_plain and is_once and is_alone and not series.has_noise)
 
 
 def check_series(rows: Rows, request: Request, family: Family) -> list[str]:

@@ -132,6 +132,7 @@ def check_subjects(rows: Rows, family: Family, *, cured: bool) -> list[str]:
             f"Each row is taken as a subject that enters late: {'; '.join(effects)}. If the rows "
             "are episodes of the same subjects, name their column in id=."
         ]
+    _check_copies(rows, episodes.column)
     if not cured:
         return []
     ids = rows.data[episodes.column]
@@ -150,6 +151,18 @@ def check_subjects(rows: Rows, family: Family, *, cured: bool) -> list[str]:
             "leave out the cure."
         )
     return []
+
+
+def _check_copies(rows: Rows, column: str) -> None:
+    """The copies of a subject would share its random effect, where each should have its own."""
+    is_read = any(column in design.variables for design in rows.designs.values())
+    if is_read and (copied := rows.weights > 1).any():
+        who = name_rows(rows.data[column][copied].unique(), "subject")
+        raise DataError(
+            f"A term of the formula gives each {column!r} an effect of its own, so one weight "
+            f"cannot stand for several subjects, as it does for {who}. Repeat those rows, each "
+            "copy with an id of its own."
+        )
 
 
 def _accelerates(family: Family) -> bool:

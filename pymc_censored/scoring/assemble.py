@@ -10,6 +10,7 @@ from pymc_censored.base.interrupts import interruptible
 from pymc_censored.base.shortfalls import collecting_shortfalls
 from pymc_censored.scoring import refits, unit_refits
 from pymc_censored.scoring.caveats import Caveat, doubtful_refits, find_caveats, unsettled_integrals
+from pymc_censored.scoring.copies import copied_out
 from pymc_censored.scoring.estimators import mcse_of_mean
 from pymc_censored.scoring.evidence import evidence_figures
 from pymc_censored.scoring.options import Options
@@ -65,6 +66,7 @@ def _compute(subject: Subject, options: Options) -> Criteria:
         if options.method == "jags":
             raise DataError("JAGS's estimators score rows. Leave out method='jags', or id=.")
         options = replace(options, unit=subject.id)
+    subject, options = copied_out(subject, options)
     method, refit = options.method, options.refit
     if method == "jags" and subject.chains < 2:
         raise DataError("JAGS's estimators pair chains, so they need two or more. Sample more.")

@@ -56,7 +56,7 @@ def regression_subject(posterior: Posterior) -> Subject:
         joint=partial(RegressionJoint, posterior, partial(regression_block, spec)),
         data=spec.rows.data,
         default_priors=default_priors(posterior),
-        caveats=(*(f"{caveat} {x}" for x in posterior.sampler_problems[:1]), *_conditions(spec)),
+        caveats=(*(f"{caveat} {x}" for x in posterior.sampler_problems[:1]), *conditions_of(spec)),
     )
     if (episodes := spec.rows.episodes) is None:
         return subject
@@ -66,7 +66,7 @@ def regression_subject(posterior: Posterior) -> Subject:
     return replace(subject, id=episodes.column, outline=outline, outline_rows=kept)
 
 
-def _conditions(spec: Spec) -> list[str]:
+def conditions_of(spec: Spec) -> list[str]:
     """What is sampled that another model's criteria would have integrated out."""
     return [
         f"The values of {field.label} are sampled, and these criteria are conditional on them: "

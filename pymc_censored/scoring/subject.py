@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -51,6 +51,10 @@ class Observed:
     selection: Floats | None = None
     #: (rows, 2). Given by a model from elsewhere, whose open ends a table may spell as these.
     support: np.ndarray | None = None
+
+    def take(self, rows: Integers) -> "Observed":
+        by_row = {name: x for name, x in vars(self).items() if np.ndim(x)}
+        return replace(self, **{name: x[rows] for name, x in by_row.items()})
 
 
 @dataclass(frozen=True)

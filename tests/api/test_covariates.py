@@ -150,15 +150,8 @@ def test_a_saved_or_pickled_fit_is_the_same_fit(tmp_path):
 
 def test_what_it_cannot_answer_is_refused_by_name(fitted):
     times = fit("Surv(exp(y)) ~ log(lead)", TABLE, family="weibull", covariates=LEAD, **SHORT)
-    for attempt in (
-        lambda: fitted.criteria(method="jags"),
-        times.concordance,
-        times.proportional_hazards,
-        lambda: times.brier(at=2),
-        lambda: pc.multistate({("well", "ill"): times}),
-    ):
-        with pytest.raises(pc.DataError, match="covariates="):
-            attempt()
+    with pytest.raises(pc.DataError, match="covariates="):
+        fitted.criteria(method="jags")
     with pytest.raises(pc.DataError, match="Say which numbers"):
         fitted.contrast("lead")
     with pytest.raises(pc.DataError, match="no censored covariate 'z'"):

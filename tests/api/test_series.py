@@ -197,11 +197,7 @@ def test_what_needs_independent_rows_is_refused_by_name():
     table = TABLE.assign(y=np.exp(TABLE["y"] / 2))
     fitted = fit(f"y ~ {AR}", table, family="lognormal", draws=50)
     for attempt in (
-        fitted.concordance,
         fitted.sensitivity,
-        lambda: fitted.brier(at=1),
-        lambda: fitted.calibration(at=1),
-        lambda: pc.multistate({("well", "ill"): fitted}),
         lambda: pc.criteria(fitted.idata, model=fitted.model),
     ):
         with pytest.raises(pc.DataError, match=r"ar\("):

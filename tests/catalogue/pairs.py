@@ -39,11 +39,11 @@ FEATURES = {
 
 #: The pairs that are refused: words of the error, and the reason that the manual gives.
 REFUSED = {
-    ("weights=", "id="): ("weight above 1", "Repeat the rows, each copy with an id of its own."),
     ("id=", "covariates="): ("cannot be combined", "Give each subject one row."),
     ("truncation", "id="): (
         "truncat",
-        "A subject's episodes each start late already, and none can be known to end early.",
+        "Delayed entry goes with episodes, but an upper limit does not. The chance of being in the "
+        "table rests on the covariates up to that limit, and episodes end at the event.",
     ),
 }
 

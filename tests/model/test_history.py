@@ -134,7 +134,12 @@ def read(table, **options):
         (lives(start=[0, 1, 0]), {}, "overlap for subject a of 'who': row 1 starts at 1, before"),
         (lives(), {"formula": "Surv(stop, event) ~ x"}, "overlap.*unit='who'"),
         (lives(who=["a", None, "b"]), {}, "'who'.*row 1"),
-        (lives(n=[1, 1, 2]), {"weights": "n"}, "weight above 1"),
+        (lives(n=[1, 2, 2]), {"weights": "n"}, "weight changes within subject a"),
+        (
+            lives(n=[1, 1, 2]),
+            {"weights": "n", "formula": "Surv(start, stop, event) ~ (1 | who)"},
+            "effect of its own.*subject b",
+        ),
         (lives(), {"family": "normal"}, "no family of times.*unit='who'"),
         (lives(), {"id": "whom"}, "whom"),
         (lives(), {"truncate": (None, 9)}, "upper truncation.*subject a"),

@@ -38,8 +38,9 @@ def choose_cuts(spec: Spec, rows: ByRow | None, window: ByRow | None) -> Cuts:
     """From the table and the outcome's range alone, so that no cut depends on a parameter."""
     if spec.dependence:
         raise DataError(
-            f"sensitivity() weighs each censored row alone, and {spec.dependence.label} ties them "
-            "together. Use it on a fit with a group term, such as (1 | series), in place of ar()."
+            f"sensitivity() weighs each censored row given the values of {spec.dependence.label}, "
+            "which this fit has integrated out. Fit it with noise=True in that call, so that they "
+            "are sampled."
         )
     table, discrete = spec.rows, spec.law.discrete
     kind, counted = table.outcome.kind, (table.weights > 0) & ~_continued(table)

@@ -41,8 +41,11 @@ class Cohort:
         return np.flatnonzero(self.weights > 0)
 
     def with_value(self, column: str, value: Hashable) -> "Cohort":
-        frame = with_value(self.frame, column, value)
-        return replace(self, frame=frame, cases={k: x.on(frame) for k, x in self.cases.items()})
+        cases = {
+            k: replace(x.on(with_value(x.frame, column, value)), origin=x)
+            for k, x in self.cases.items()
+        }
+        return replace(self, frame=with_value(self.frame, column, value), cases=cases)
 
     def patterns(self, rows: Integers) -> tuple[Integers, Integers]:
         """One of `rows` for each distinct set of hazards, and each row's place among those."""
@@ -164,7 +167,7 @@ def _along_paths(cohort: Cohort, process: Process, led: Episodes) -> Cohort:
                 "subject, or fit that transition on a clock that runs on."
             )
         cases[k] = Paths.through(own, episodes)
-    weights = np.bincount(episodes.firsts, minlength=len(frame)).astype(float)
+    weights = np.bincount(episodes.firsts, cohort.weights[episodes.firsts], len(frame))
     steady = [name for name in cohort.shown if name not in changing]
     return Cohort(frame, weights, list(dict.fromkeys([str(ids.name), *steady])), cases)
 

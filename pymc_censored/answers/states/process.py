@@ -19,6 +19,7 @@ from pymc_censored.answers.states.transitions import (
     Arrow,
     State,
     Transition,
+    check_hidden,
     check_likelihood,
     check_risk_sets,
 )
@@ -152,6 +153,7 @@ def join(transitions: Sequence[Transition], clock: Clocks) -> Process:
     start_of(arrows)
     for arrow, transition in zip(arrows, transitions, strict=True):
         check_likelihood(arrow, transition.posterior.spec, arrows)
+    check_hidden({x.name: x.posterior.spec for x in transitions})
     doubts = check_risk_sets(transitions)
     clocks, about_clocks = settle_clocks(transitions, clock)
     return Process(tuple(transitions), clocks, (*doubts, *about_clocks))

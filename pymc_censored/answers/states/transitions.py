@@ -1,12 +1,13 @@
 """`Transition`: one fitted way from a state to another, and the stays in which it was at risk."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from pymc_censored.answers.cases import variables_of
 from pymc_censored.base.errors import DataError, count
 from pymc_censored.base.types import Floats, Mask
 from pymc_censored.data.formula.frames import rows_at
@@ -84,16 +85,6 @@ class Transition:
 def check_likelihood(arrow: Arrow, spec: Spec, arrows: Sequence[Arrow]) -> None:
     """Refuse a fit that is not a factor of the likelihood of the whole process."""
     name, index = name_of(arrow), spec.rows.data.index
-    if spec.dependence:
-        raise DataError(
-            f"{name} has {spec.dependence.label}, which a model of states cannot take: its "
-            "subjects must be independent. Remove the term."
-        )
-    if spec.hidden:
-        raise DataError(
-            f"{name} has covariates=, which a model of states cannot take: each transition would "
-            "give a subject a hidden value of its own. Fit the transitions apart, with pc.fit."
-        )
     if not spec.family.is_time:
         raise DataError(
             f"{name} has the family {spec.family.name!r}, which is no family of times. Fit it "
@@ -120,6 +111,19 @@ def check_likelihood(arrow: Arrow, spec: Spec, arrows: Sequence[Arrow]) -> None:
             "seen then depends on every transition, so they cannot be fitted apart. Only delayed "
             "entry is possible."
         )
+
+
+def check_hidden(specs: Mapping[str, Spec]) -> None:
+    """A hidden covariate keeps the likelihood a product only if a single transition reads it."""
+    for name, spec in specs.items():
+        for column in spec.rows.readings:
+            for other in (x for x in specs if x != name and column in variables_of(specs[x])):
+                raise DataError(
+                    f"{name} has {column!r} in covariates=, and {other} reads it too. A subject "
+                    "has one hidden value, but each transition would give it another. Keep "
+                    f"{column!r} in the formula of one transition, and join the fits with "
+                    "pc.multistate."
+                )
 
 
 def check_risk_sets(transitions: Sequence[Transition]) -> list[str]:

@@ -108,7 +108,7 @@ def _strata(spec: Spec, pairs: Pairs) -> tuple[Integers, str]:
     """A code for each row, such that only rows with the same one are compared; and a sentence."""
     if pairs not in (choices := get_args(Pairs.__value__)):
         raise DataError(f"strata={pairs!r} is not an option. {suggest(pairs, choices)}")
-    calls = [call for call in spec.main.design.calls if call.function == "strata"]
+    calls = [call for call in spec.rows.designs[""].calls if call.function == "strata"]
     codes = np.zeros(len(spec.rows.weights), np.int64)
     if not calls:
         return codes, ""
@@ -178,7 +178,7 @@ def _tally(
     Leaving out both subjects of a pair keeps the comparison fair. If each were left out alone, an
     early event would lower its own predicted hazard, and a model of noise would score below 0.5.
     """
-    subjects, history = held.follow_up.subjects, fold.cases.spec.history
+    subjects, history = held.follow_up.subjects, fold.history
     kept = np.flatnonzero(fold.weights * factors[subjects] > 0)
     rows, owners, by_event = held.follow_up.sample.take(kept), subjects[kept], by_event[:, kept]
     weights, shares = fold.weights[kept] * factors[owners], held.shares(fold, kept)

@@ -41,18 +41,8 @@ class FollowUp:
     subjects: Integers
 
     @classmethod
-    def of(cls, spec: Spec, noun: str, *, of_model: bool = True) -> "FollowUp":
-        """`noun` names the check, for a refusal. One that is not `of_model` reads only the data."""
-        if of_model and spec.hidden:
-            raise DataError(
-                f"{noun} needs each row's covariates, and some in covariates= are hidden. Use "
-                "criteria(), predictive_check() or residuals()."
-            )
-        if spec.dependence:
-            raise DataError(
-                f"{noun} is for independent subjects, and {spec.dependence.label} ties the rows "
-                "together. Use criteria(), predictive_check() or residuals()."
-            )
+    def of(cls, spec: Spec, noun: str) -> "FollowUp":
+        """`noun` names the check, for a refusal."""
         sample, subjects = observed_sample(spec), spec.rows.subjects
         if spec.law.discrete:
             raise DataError(
@@ -171,7 +161,7 @@ def at_risk(rows: Sample, times: Floats) -> Floats:
 
 def numbers_at_risk(spec: Spec, at: ArrayLike, by: str | bool | None) -> pd.DataFrame:
     """See `Fit.at_risk`."""
-    follow_up = FollowUp.of(spec, "A count of those at risk", of_model=False)
+    follow_up = FollowUp.of(spec, "A count of those at risk")
     rows, times = follow_up.sample, follow_up.times("at", at)
     name, groups = groups_of(spec, by)
     # At the first entry nobody has been followed yet, so those who enter there are counted.

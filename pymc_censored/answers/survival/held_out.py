@@ -6,9 +6,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from pymc_censored.answers import asking
 from pymc_censored.answers.cases import Cases, chunks, thin
+from pymc_censored.answers.series import GivenEarlierRows
 from pymc_censored.answers.survival.follow_up import Cohort, FollowUp
 from pymc_censored.answers.survival.new_subjects import with_new_rows
 from pymc_censored.base.errors import DataError, count, warn
@@ -21,6 +22,8 @@ from pymc_censored.inference.importance import good_k, raw_log_weights, smoothed
 from pymc_censored.inference.posterior import Posterior
 from pymc_censored.inference.sampler import Sampler
 from pymc_censored.likelihood.laws.base import Law, Parameters
+from pymc_censored.model.history import History
+from pymc_censored.model.spec import Spec
 
 #: Draws × rows that a check may take, and the fewest draws that it takes however many the rows.
 _CELLS, _FEWEST_DRAWS = 600_000, 400
@@ -38,10 +41,17 @@ class Fold:
     cases: Cases
     #: How many copies of each row these draws are to predict.
     weights: Floats
+    #: That of the rows to predict, which need not be the fitted ones.
+    history: History | None
+
+    @classmethod
+    def fitted(cls, spec: Spec, draws: Draws, weights: Floats) -> "Fold":
+        kind = GivenEarlierRows if spec.dependence else Cases
+        return cls(kind.fitted(spec, draws), weights, spec.history)
 
     def law_of(self, rows: Integers) -> tuple[Law, Parameters]:
         """Given their subjects' past, with the rows' covariates held from then on."""
-        if (history := self.cases.spec.history) is None:
+        if (history := self.history) is None:
             return self.cases.spec.law, self.cases.parameters(rows)
         everyone = np.arange(len(self.weights))
         return history.law, history.along(lambda x: self.cases.parameters(everyone[x]), rows)
@@ -103,6 +113,11 @@ class HeldOut:
                 rows = cohort.rows[own[part]]
                 (law, parameters), shares = fold.law_of(rows), self.shares(fold, rows)
                 alive = law.log_sf(cohort.landmark, parameters) if cohort.landmark > -np.inf else 0
+                if cohort.landmark > -np.inf and (fold.cases.hidden or fold.cases.spec.dependence):
+                    # Lasting to the landmark says something of a row's own latent value.
+                    entered = law.log_sf(self.follow_up.sample.start[rows], parameters)
+                    with np.errstate(divide="ignore"):
+                        shares = special.softmax(np.log(shares) + alive - entered, axis=0)
                 chances = (-np.expm1(law.log_sf(at, parameters) - alive) for at in horizons)
                 risks.append(np.column_stack([(shares * each).sum(0) for each in chances]))
         copies = [f.weights[cohort.rows[own]] for f, own in zip(self.folds, places, strict=True)]
@@ -119,27 +134,28 @@ def hold_out(
     if new is not None:
         if folds is not None:
             raise DataError("New subjects need no folds. Give new or folds, and not both.")
-        spec = with_new_rows(posterior.spec, new)
-        cases = Cases.fitted(spec, _thinned(posterior.draws, len(spec.rows.weights)))
-        cases = replace(cases, new_group_seed=int(asking.stream(posterior).integers(2**63)))
-        doubts += spec.rows.warnings
+        spec, cases = with_new_rows(posterior, new)
+        cases = replace(cases, draws=_thinned(cases.draws, len(cases.frame)))
         return HeldOut(
             FollowUp.of(spec, noun),
-            [Fold(cases, cases.weights)],
+            [Fold(cases, spec.rows.weights, spec.history)],
             "all new",
             are_new=True,
-            doubts=doubts,
+            doubts=(*doubts, *spec.rows.warnings),
         )
-    size = len(fitted.subjects)
+    spec = posterior.spec
+    given = ", each given the earlier rows of its series" if spec.dependence else ""
     if folds is None:
-        cases = Cases.fitted(posterior.spec, _thinned(posterior.draws, size))
-        how = "left out by importance weights"
-        return HeldOut(fitted, [Fold(cases, cases.weights)], how, reweighted=True, doubts=doubts)
+        whole = Fold.fitted(
+            spec, _thinned(posterior.draws, len(fitted.subjects)), spec.rows.weights
+        )
+        how = f"left out by importance weights{given}"
+        return HeldOut(fitted, [whole], how, reweighted=True, doubts=doubts)
     refits = _refit(posterior, fitted, folds, progressbar)
     if troubled := sum(doubtful for *_, doubtful in refits):
         doubts += (f"The sampler had trouble in {count(troubled, 'fold')}. Use more draws.",)
-    parts = [Fold(Cases.fitted(posterior.spec, draws), weights) for weights, draws, _ in refits]
-    return HeldOut(fitted, parts, f"left out in {len(parts)} folds", doubts=doubts)
+    parts = [Fold.fitted(spec, draws, weights) for weights, draws, _ in refits]
+    return HeldOut(fitted, parts, f"left out in {len(parts)} folds{given}", doubts=doubts)
 
 
 def _thinned(draws: Draws, rows: int) -> Draws:

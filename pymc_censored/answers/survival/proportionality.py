@@ -8,7 +8,7 @@ allows for all else that the model estimates: group effects, smooths and strata.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -23,7 +23,7 @@ from pymc_censored.answers.survival.follow_up import FollowUp
 from pymc_censored.answers.survival.result import Check, shown
 from pymc_censored.base.display import Part
 from pymc_censored.base.errors import DataError, count, listing
-from pymc_censored.base.types import Floats
+from pymc_censored.base.types import Floats, Integers
 from pymc_censored.data.formula.expressions import ALIASES, BASES
 from pymc_censored.data.formula.frames import in_formula
 from pymc_censored.inference.posterior import Posterior
@@ -203,6 +203,20 @@ def _test(
     return change if len(columns) == 1 else np.nan, statistic, int(kept.sum()), p
 
 
+def _log_survival(cases: Cases, rows: Integers) -> Callable[[Floats], Floats]:
+    """As a function of a time for each row, up to a constant."""
+    if cases.spec.dependence:
+        # The effects of a series are drawn given all the rows, as those of groups are.
+        parameters = cases.parameters(rows)
+        return lambda time: cases.spec.law.log_sf(time, parameters)
+    drawn = cases.spec.drawn(cases.draws, rows)
+    if cases.hidden:
+        # A hidden covariate has its law among those who entered, so truncation does not cancel.
+        never = np.full(len(rows), np.inf)
+        return lambda time: drawn.law.log_likelihood(time, never, drawn.within, drawn.parameters)
+    return lambda time: drawn.law.log_sf(time, drawn.parameters)
+
+
 class _Widened:
     """The rows' likelihood when the hazard of each, in each period, is multiplied by a factor."""
 
@@ -242,13 +256,13 @@ class _Widened:
     def _hazards(self) -> Iterator[tuple[slice, Floats, Floats]]:
         """(draws, rows, periods): the hazard that a row outlived, and that around its event."""
         for part in chunks(len(self.present), self.cases.n_draws * len(self.edges)):
-            drawn, found = self.cases.spec.drawn(self.cases.draws, self.present[part]), []
+            log_survival, found = _log_survival(self.cases, self.present[part]), []
             start, lower = self.rows.start[part], self.rows.lower[part]
             upper = np.where(self.inexact[part], self.rows.upper[part], lower)
             for first, last in ((start, lower), (lower, upper)):
                 logs = np.zeros((self.cases.n_draws, len(start), len(self.edges)))
                 for k, edge in enumerate(self.edges if (first < last).any() else ()):
-                    logs[..., k] = drawn.law.log_sf(np.clip(edge, first, last), drawn.parameters)
+                    logs[..., k] = log_survival(np.clip(edge, first, last))
                 found.append(-np.diff(logs))
             yield part, found[0], found[1]
 

@@ -121,10 +121,11 @@ def check_episodes(
 ) -> list[str]:
     """Refuse episodes that no subject could have lived, and return notes on the unusual ones."""
     name, index = episodes.column, ids.index
-    if (weights > 1).any():
+    if (differs := episodes.changing(weights)).any():
         raise DataError(
-            f"With id={name!r} a row is one subject's episode, so it cannot have a weight above 1 "
-            f"({rows_at(index, weights > 1)}). Repeat those rows, each copy with an id of its own."
+            f"The weight changes within {name_rows(ids[differs].unique(), 'subject')} of {name!r} "
+            f"({rows_at(index, differs)}). A weight counts subjects with the same history, so "
+            "give all their episodes the same one."
         )
     later = episodes.order[episodes.follows]
     earlier = episodes.order[np.flatnonzero(episodes.follows) - 1]
@@ -144,10 +145,12 @@ def check_episodes(
         )
     if (cut := np.isfinite(outcome.truncate_upper[[earlier, later]]).any(0)).any():
         raise DataError(
-            f"An upper truncation limit applies to a whole life, not to the episodes of {who(cut)} "
-            f"of {name!r}. Give each subject one row, or leave out that limit."
+            f"An upper truncation limit cannot go with the episodes of {who(cut)} of {name!r}. The "
+            "chance of being in the table rests on the covariates up to that limit, and episodes "
+            "end at the event. If the covariates never change, give each subject one row."
         )
-    notes = [f"The rows are episodes of {count(len(episodes.firsts), 'subject')} in {name!r}."]
+    subjects = count(int(weights[episodes.firsts].sum()), "subject")
+    notes = [f"The rows are episodes of {subjects} in {name!r}."]
     if (gaps := ~meets).any():
         notes.append(
             f"There {'is' if gaps.sum() == 1 else 'are'} {count(int(gaps.sum()), 'gap')} between "
