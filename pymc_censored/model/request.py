@@ -78,8 +78,8 @@ def has_cure(request: Request) -> bool:
 
 def parameter_names(family: Family) -> list[str]:
     """Those that may have a formula: the family's own, and those of the stages that suit it."""
-    owners = (family, *(stage for stage in STAGES if not stage.obstacle(family)))
-    return [parameter.name for owner in owners for parameter in owner.parameters]
+    of_stages = (x for stage in STAGES if not stage.obstacle(family) for x in stage.parameters)
+    return [parameter.name for parameter in (*family.parameters, *of_stages)]
 
 
 def check_options(request: Request, family: Family, covariates: list[str]) -> None:

@@ -68,9 +68,11 @@ class Centring:
     def inverse(self) -> Floats:
         """From the centred columns' coefficients to those of the columns as written."""
         total = step = np.eye(len(self.means))
+        if self.margins is None:
+            return total
         # Each step reaches one degree lower, so the series ends. A general solver would pivot,
         # and lose digits where the origin is far away.
-        for _ in self.means if self.margins is not None else ():
+        for _ in self.means:
             if not (step := -self.margins @ step).any():
                 break
             total = total + step

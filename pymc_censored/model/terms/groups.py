@@ -242,6 +242,7 @@ class Groups:
         found = []
         for group in self.groups:
             named, columns = group.as_written, range(group.width)
+            spreads: list[tuple[str, Prior | None, str]]
             spreads = [(named.sd(k), group.sds[k], group.sd(k)) for k in columns]
             spreads += [
                 (named.correlation(*pair), group.lkj, group.correlation(*pair))

@@ -171,8 +171,9 @@ class Linear:
         self, builder: Builder, columns: Integers, earlier: list[_Block], drift: Drift | None
     ) -> Numeric:
         shift, margins = builder.hold(0.0), self.centring.margins
-        for others, block in earlier if margins is not None else ():
-            shift = shift - builder.hold(margins[np.ix_(columns, others)]) @ block
+        if margins is not None:
+            for others, block in earlier:
+                shift = shift - builder.hold(margins[np.ix_(columns, others)]) @ block
         if drift and drift.contrasts is not None:
             shift = shift + drift.contrasts[builder.hold(columns)]
         if self.levels[columns[0]]:
