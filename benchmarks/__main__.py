@@ -5,7 +5,7 @@ import platform
 import warnings
 from importlib.metadata import version
 
-from benchmarks import in_process, whole_process
+from benchmarks import bugs_models, in_process, whole_process
 from pymc_censored import CensoredWarning
 from pymc_censored.base.cores import available_cores
 
@@ -16,6 +16,7 @@ BENCHMARKS = {
         in_process.effective_draws,
         in_process.smooth_hazard,
         in_process.against_jags,
+        bugs_models.translated_models,
         in_process.criteria,
         in_process.frailty,
         whole_process.start_up,

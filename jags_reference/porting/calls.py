@@ -138,7 +138,7 @@ def as_vector(value: Code) -> Code:
 
 
 def _joined(*operands: Code) -> Code:
-    if len(operands) == 1 and not operands[0].shape:
+    if len(operands) == 1 and len(operands[0].shape) < 2:
         return operands[0]
     if not any(x.shape for x in operands):
         text = f"jags.c({', '.join(x.text for x in operands)})"

@@ -55,8 +55,11 @@ def censoring_in(graph: Graph, plate: Plate) -> tuple[Censoring | None, list[Pie
         return None
     observed = plate.where(seen, call(NOT, call(MISSING, target)))
     check_fixed_subscripts(graph, observed.term(limit.subject))
-    subjects = positions_of(graph, observed, limit.subject)
-    if subjects.ndim > 1 or not _is_stochastic(graph, limit.subject.name)[subjects].all():
+    subjects = positions_of(graph, observed, limit.subject).ravel()
+    if (
+        len(subjects) > observed.size
+        or not _is_stochastic(graph, limit.subject.name)[subjects].all()
+    ):
         return None
     hidden, constraints = missing_in(graph, limit.subject.name)[subjects], []
     exact = observed.where(~hidden, call(NOT, call(MISSING, limit.subject)))
@@ -98,7 +101,7 @@ def _censoring(graph: Graph, plate: Plate, limit: Limit, active: Plate) -> Censo
     )
     if limit.two_sided and not bins.all():
         raise Obstacle(f"{limit.subject.name} is outside two limits, which is no interval.")
-    subjects = positions_of(graph, active, limit.subject)
+    subjects = positions_of(graph, active, limit.subject).ravel()
     return Censoring(plate, limit, active, subjects, cuts is not None)
 
 
@@ -127,7 +130,7 @@ def _check_exact(graph: Graph, plate: Plate, limit: Limit) -> None:
         (bins == (values >= cuts).sum(0)) & (not limit.plain)
     )
     if (bad := ~(fits | is_placeholder(cuts) | (limit.two_sided & (bins == 0)))).any():
-        name, place = limit.subject.name, positions_of(graph, plate, limit.subject)[bad][0]
+        name, place = limit.subject.name, positions_of(graph, plate, limit.subject).ravel()[bad][0]
         raise Obstacle(
             f"{label(name, graph.shape(name), place)} is {graph.data[name].flat[place]:g}, which "
             "is not where this line puts it. dinterval is open below and closed above, and a "

@@ -30,7 +30,7 @@ from pymc_censored.inference.diagnostics import spread_over
 _CHAINS = 4
 _ITERATIONS = (2500, 10_000, 40_000, 160_000)
 #: JAGS runs again, longer, while iterations times stochastic nodes stay within this.
-_MOST_WORK = 10_000_000
+_MOST_WORK = 4_000_000
 #: It has mixed once every node has so many effective draws.
 _ENOUGH_DRAWS = 400
 #: Beyond this excess kurtosis, the Monte Carlo errors of a mean and an sd are not to be trusted.
@@ -136,7 +136,7 @@ def run_in_jags(
     iterations: int | None,
     modules: Sequence[str],
 ) -> Run:
-    """Its chains start at four of our draws, where every censored and discrete value is possible."""
+    """Its chains start at four of our draws, whose censored and discrete values are possible."""
     graph, runnable = inputs.graph, for_jags(inputs)
     width = sum(prod(graph.shape(x)) for x in names)
     modules = [*([modules] if isinstance(modules, str) else modules), *modules_needed(graph)]

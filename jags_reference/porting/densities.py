@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jags_reference.language.laws import UNIVARIATE, is_discrete
-from jags_reference.language.syntax import Call, Name, Obstacle
+from jags_reference.language.syntax import Expression, Name, Obstacle
 from jags_reference.language.trees import call, substituted
 from jags_reference.porting.calls import as_vector
 from jags_reference.porting.censoring import Censoring
@@ -61,20 +61,22 @@ class Densities:
     def summed(self, summed: Summed) -> None:
         writer, prior = self.writer, summed.prior
         writer.remark(f"# {prior.name} is summed out. The last axis runs over its values.")
+        classes = writer.scope.names(prior.name, "class")
+        writer.remark(f"{classes} = np.arange({summed.n_values})")
         if weights := self._mixture_weights(summed):
             [child] = summed.children
             with child.piece.relation.source.blamed():
                 frame = Frame(writer.scope, child.piece.plate, flat=True)
-                shares = f"jags.shares({frame(weights).text})"
+                shares = f"jags.shares({as_vector(frame(weights)).text})"
                 law = writer.distribution(child.piece, _over_classes(frame, summed))
-                frame.n_classes = 0
+                frame.classes = ""
                 return self._rows(child.piece, frame, law, "pm.Mixture", f"{shares}, {law.unnamed}")
         own = writer.scope.names(prior.name, "sum")
         with prior.relation.source.blamed():
             frame = Frame(writer.scope, prior.plate, flat=True)
             place = frame.place(prior.relation.target).argument
             law = writer.distribution(prior, _over_classes(frame, summed))
-            value = f"pm.logp({law.unnamed}, np.arange({summed.n_values}))"
+            value = f"pm.logp({law.unnamed}, {classes})"
             shape = writer.shape_of(prior.name)
             writer.add(frame, f"{own} = jags.Sum({shape}, {place}, {value})")
         for child in summed.children:
@@ -87,7 +89,7 @@ class Densities:
                 )
         writer.remark(f'pm.Potential("{writer.label(prior.name, "summed")}", {own}.total())')
 
-    def _mixture_weights(self, summed: Summed) -> Call | None:
+    def _mixture_weights(self, summed: Summed) -> Expression | None:
         """If each element has one row of its own, that row is a mixture, which can be scored."""
         prior, graph = summed.prior, self.writer.scope.graph
         if len(summed.children) != 1 or summed.n_values > _MOST_COMPONENTS:
@@ -101,7 +103,7 @@ class Densities:
             return None
         values = {name: x for name, x in zip(counters, child.owner.subscripts, strict=True) if x}
         given = substituted(relation.arguments[0], values)
-        return call("c", given) if summed.first else call("c", call("-", 1, given), given)
+        return given if summed.first else call("c", call("-", 1, given), given)
 
     def _rows(
         self, piece: Piece, frame: Frame, law: Applied, constructor: str, arguments: str
@@ -129,7 +131,7 @@ class Densities:
         return as_vector(value) if law.shape == (1,) else value
 
     def _outcome(self, piece: Piece, frame: Frame) -> str:
-        n_classes, frame.n_classes = frame.n_classes, 0
+        classes, frame.classes = frame.classes, ""
         target, bounds, given = piece.relation.target, piece.relation.bounds, []
         if piece.name in self.writer.limited:
             limits = self.writer.scope.names(piece.name, "limits")
@@ -139,7 +141,7 @@ class Densities:
         if bounds and (bounds.start or bounds.end):
             start, end = (frame(x).text if x else "None" for x in (bounds.start, bounds.end))
             given.append(f"truncate=({start}, {end})")
-        frame.n_classes = n_classes
+        frame.classes = classes
         return f"pc.Outcome({', '.join(given)})"
 
     def _log_density(self, piece: Piece, frame: Frame, law: Applied) -> str:
@@ -151,7 +153,7 @@ class Densities:
 
 
 def _over_classes(frame: Frame, summed: Summed) -> Frame:
-    frame.n_classes = summed.n_values
+    frame.classes = frame.scope.names(summed.prior.name, "class")
     return frame
 
 

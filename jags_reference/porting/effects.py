@@ -37,6 +37,8 @@ class Effects:
 
     name: str
     shape: tuple[int, ...]
+    #: Its prior's mean and precision, in terms of the other random variables.
+    moments: tuple[Tensor, Tensor]
     curvature: Tensor
     pull: Tensor
     #: Multiplies its prior. At 0, the density shows its likelihood alone.
@@ -55,8 +57,11 @@ class Effects:
 
     def parts(self, seen: Mapping[str, Floats]) -> list[Floats]:
         """(draws, elements) of its unbounded value, its prior's mean and its prior's precision."""
-        own = (seen[f"{self.name} {part}"] for part in PARTS)
-        return [x.reshape(len(x), -1) for x in own]
+        found = []
+        for x in (seen[f"{self.name} {part}"] for part in PARTS):
+            padded = x.reshape(len(x), *[1] * (len(self.shape) + 1 - x.ndim), *x.shape[1:])
+            found.append(np.broadcast_to(padded, (len(x), *self.shape)).reshape(len(x), -1))
+        return found
 
 
 PARTS = ("value", "mean", "precision")
@@ -75,6 +80,6 @@ def prior_moments(model: PymcModel, variable: Tensor, size: int) -> tuple[Tensor
     return (mean, precision) if has_random_scale or size >= _FEWEST_PLAIN else None
 
 
-def effects_for(name: str, shape: tuple[int, ...]) -> Effects:
+def effects_for(name: str, shape: tuple[int, ...], moments: tuple[Tensor, Tensor]) -> Effects:
     curvature, pull = (pytensor.shared(np.zeros(shape), shape=shape) for _ in range(2))
-    return Effects(name, shape, curvature, pull, pytensor.shared(np.array(1.0)))
+    return Effects(name, shape, moments, curvature, pull, pytensor.shared(np.array(1.0)))

@@ -75,8 +75,8 @@ class Frame:
         self.is_grid = not (is_ragged or plate.conditions or (flat and len(self.loops) > 1))
         lengths = [len(np.unique(plate.counters[x.counter])) for x in self.loops]
         self.shape = tuple(lengths) if self.is_grid else (plate.size,) * bool(self.loops)
-        #: How many values a further, last axis has, for a node that is summed out.
-        self.n_classes = 0
+        #: The counter of a further, last axis, over the values of a node that is summed out.
+        self.classes = ""
         self._parts: list[str] = []
         self._used: set[str] = set()
 
@@ -136,7 +136,7 @@ class Frame:
 
     def _turns(self) -> list[str]:
         lines, names = [], list[str]()
-        n_classes, self.n_classes = self.n_classes, 0
+        classes, self.classes = self.classes, ""
         for loop in self.loops:
             own = self.scope.names.counter(loop.counter)
             if not mentions(loop.over, *self.plate.counters):
@@ -157,7 +157,7 @@ class Frame:
         for condition in self.plate.conditions:
             kept = self(condition).text
             lines.append(f"{', '.join(names)} = jags.only({kept}, {', '.join(names)})")
-        self.n_classes, key = n_classes, "\n".join(lines)
+        self.classes, key = classes, "\n".join(lines)
         is_known = all(self.scope.counters.get(x) == key for x in names)
         self.scope.counters |= dict.fromkeys(names, key)
         return [] if is_known else lines
@@ -182,14 +182,12 @@ class Frame:
     def _counter(self, name: str) -> Code:
         """Counted from 0, as Python indexes."""
         if name == CLASS.name:
-            return Code(
-                f"np.arange({self.n_classes})", (), frozenset([len(self.shape)]), integer=True
-            )
+            return Code(self.classes, (), frozenset([len(self.shape)]), integer=True)
         text = self.scope.names.counter(name)
         if name in self.stepped:
             return Code(text, symbolic=name in self.scope.symbolic, integer=True)
         axis = [x.counter for x in self.loops].index(name) if self.is_grid else 0
-        return Code(text + "[:, None]" * bool(self.n_classes), (), frozenset([axis]), integer=True)
+        return Code(text + "[:, None]" * bool(self.classes), (), frozenset([axis]), integer=True)
 
     def _is_counter(self, part: Expression | None) -> bool:
         return isinstance(part, Name) and (part.name in self.plate.counters or part == CLASS)
@@ -288,7 +286,7 @@ class Frame:
                 return None
         if axes != sorted(set(axes)):
             return None
-        n_axes = len(self.shape) + bool(self.n_classes)
+        n_axes = len(self.shape) + bool(self.classes)
         return [":" if axis in axes else "None" for axis in range(axes[0], n_axes)]
 
     def _call(self, call: Call, operands: list[Code]) -> Code:

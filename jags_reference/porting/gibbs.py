@@ -152,7 +152,8 @@ class _Chain:
             if turn + 1 in (tune // 3, 2 * (tune // 3)):
                 self._fit_basis(np.array(history[len(history) // 3 :]))
         for _ in range(draws):
-            self.diverging.append(any([self._iterate(tuning=False)[1] for _ in range(thinning)]))
+            diverged = [self._iterate(tuning=False)[1] for _ in range(thinning)]
+            self.diverging.append(any(diverged))
             self.states.append(np.append(self.point, [x.values[x.place] for x in self.sites]))
             self.draws.append(self.landscape.density.report(self.target, self.point[None]))
 

@@ -6,7 +6,7 @@ from math import prod
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from pytensor.graph import graph_replace
+from pytensor.graph import graph_replace, rewrite_graph
 
 from jags_reference.porting.effects import PARTS, Effects, effects_for, prior_moments
 from pymc_censored.base.types import Draws, Floats, PymcModel, Tensor
@@ -30,22 +30,18 @@ class Landscape:
         self, model: PymcModel, start: Mapping[str, Floats], wanted: Sequence[str]
     ) -> None:
         """`start` has each value variable by name, and `wanted` names what the draws must hold."""
-        self.model, values = model, model.rvs_to_values
+        values, self.wanted = model.rvs_to_values, wanted
         shapes = {rv: start[values[rv].name].shape for rv in model.free_RVs}
         continuous = [rv for rv in model.free_RVs if rv.dtype.startswith("float")]
         moments = {rv: prior_moments(model, rv, prod(shapes[rv])) for rv in continuous}
-        effects = {rv: effects_for(rv.name, shapes[rv]) for rv in continuous if moments[rv]}
+        effects = {rv: effects_for(rv.name, shapes[rv], x) for rv, x in moments.items() if x}
         plain = sorted((x for x in continuous if x not in effects), key=lambda x: prod(shapes[x]))
         ends = np.cumsum([0, *(prod(shapes[rv]) for rv in (*plain, *effects))]).tolist()
-        self.slices = {
-            rv: slice(*span) for rv, *span in zip((*plain, *effects), ends, ends[1:], strict=False)
-        }
-        self.effects = {own: self.slices[rv] for rv, own in effects.items()}
-        self.plain = {values[rv].name: self.slices[rv] for rv in plain}
-        self.size, self.n_leading = (
-            ends[-1],
-            max(x for x in ends[: len(plain) + 1] if x <= _MOST_LEADING),
-        )
+        slices = dict(zip((*plain, *effects), map(slice, ends, ends[1:]), strict=True))
+        self.plain = {values[rv].name: slices[rv] for rv in plain}
+        self.effects = {own: slices[rv] for rv, own in effects.items()}
+        self.size = ends[-1]
+        self.n_leading = max(x for x in ends[: len(plain) + 1] if x <= _MOST_LEADING)
         #: The discrete variables are data to the density.
         self.discrete = {
             rv: pytensor.shared(np.array(start[values[rv].name], rv.dtype), shape=shapes[rv])
@@ -54,33 +50,50 @@ class Landscape:
         }
         self.data: dict[Tensor, Floats] = {}
         self.reset()
-        coordinates = {rv: pt.tensor(dtype="float64", shape=shapes[rv]) for rv in self.slices}
-        changes = {values[rv]: coordinates[rv] for rv in plain}
-        changes |= {values[rv]: held for rv, held in self.discrete.items()}
+        coordinates = {rv: pt.tensor(dtype="float64", shape=shapes[rv]) for rv in slices}
+        logp, reported = self._graphs(model, coordinates, effects)
+        given = {x: np.zeros(x.type.shape) for x in coordinates.values()}
+        function = pytensor.function(
+            list(given), list(reported.values()), "FAST_COMPILE", on_unused_input="ignore"
+        )
+        with np.errstate(all="ignore"):
+            sizes = [x.shape for x in function(*given.values())]
+        self.density = Density(
+            {x: x.type.shape for x in given} or {pt.dvector(): (0,)},
+            logp,
+            dict(zip(reported, zip(reported.values(), sizes, strict=True), strict=True)),
+            ours=False,
+        )
+
+    def _graphs(
+        self, model: PymcModel, coordinates: dict[Tensor, Tensor], effects: dict[Tensor, Effects]
+    ) -> tuple[Tensor, dict[str, Tensor]]:
+        """The log-density and what is reported, in terms of the coordinates."""
+        values = model.rvs_to_values
+        changes = {values[rv]: x for rv, x in (coordinates | self.discrete).items()}
         reported, log_jacobian = {}, pt.zeros((), "float64")
         for rv, own in effects.items():
-            prior = _changed(model.replace_rvs_by_values(list(moments[rv] or ())), changes)
+            prior = _changed(model.replace_rvs_by_values(list(own.moments)), changes)
             changes[values[rv]], part = own.value(coordinates[rv], *prior)
             log_jacobian += part
-            for name, graph in zip(PARTS, (changes[values[rv]], *prior), strict=True):
-                reported[f"{own.name} {name}"] = pt.broadcast_to(graph, own.shape), own.shape
+            names = (f"{own.name} {x}" for x in PARTS)
+            reported |= zip(names, (changes[values[rv]], *prior), strict=True)
         terms = _changed(model.logp(sum=False), changes)
-        switches = [
-            effects[x].switch if x in effects else None
-            for x in (*model.basic_RVs, *model.potentials)
-        ]
         totals = [
-            x.sum() if s is None else s * x.sum() for x, s in zip(terms, switches, strict=True)
+            effects[x].switch * term.sum() if x in effects else term.sum()
+            for x, term in zip((*model.basic_RVs, *model.potentials), terms, strict=True)
         ]
-        graphs = _changed(model.replace_rvs_by_values([model[x] for x in wanted]), changes)
-        sizes = _shapes_of(model, wanted, start)
-        reported |= {name: pair for name, *pair in zip(wanted, graphs, sizes, strict=True)}
-        reported[_JACOBIAN] = log_jacobian, ()
+        graphs = model.replace_rvs_by_values([model[x] for x in self.wanted])
+        reported |= zip(self.wanted, _changed(graphs, changes), strict=True)
+        reported[_JACOBIAN] = log_jacobian
         if self.discrete:
-            reported[CONFLICTS] = sum((pt.isinf(x) | pt.isnan(x)).sum() for x in terms), ()
-        sized = {coordinates[rv]: shapes[rv] for rv in self.slices} or {pt.dvector(): (0,)}
-        self.density = Density(sized, pt.add(log_jacobian, *totals), reported, ours=False)
-        self.wanted = wanted
+            reported[CONFLICTS] = sum((pt.isinf(x) | pt.isnan(x)).sum() for x in terms)
+        # Checks of the arguments are slow to compile, and JAGS would stop where one fails.
+        logp, *graphs = rewrite_graph(
+            [pt.add(log_jacobian, *totals), *reported.values()],
+            include=["local_remove_check_parameter"],
+        )
+        return logp, dict(zip(reported, graphs, strict=True))
 
     def reset(self) -> None:
         """The effects are then non-centred."""
@@ -168,11 +181,3 @@ class Landscape:
 
 def _changed(graphs: Sequence[Tensor], changes: Mapping[Tensor, Tensor]) -> list[Tensor]:
     return graph_replace(list(graphs), changes, strict=False) if changes else list(graphs)
-
-
-def _shapes_of(
-    model: PymcModel, names: Sequence[str], start: Mapping[str, Floats]
-) -> list[tuple[int, ...]]:
-    graphs = model.replace_rvs_by_values([model[x] for x in names])
-    function = pytensor.function(model.value_vars, graphs, "FAST_COMPILE", on_unused_input="ignore")
-    return [x.shape for x in function(*(start[x.name] for x in model.value_vars))]

@@ -1,5 +1,7 @@
 """Long statements broken over lines. Their only strings are names, so any bracket is a real one."""
 
+from itertools import pairwise
+
 _WIDTH = 100
 _INDENT = "    "
 
@@ -34,7 +36,7 @@ def _sum(text: str, indent: str) -> list[str]:
     if len(indent + text) <= _WIDTH:
         return [indent + text]
     cuts = [0, *_signs(text), len(text)]
-    terms = (text[start:end].strip() for start, end in zip(cuts, cuts[1:], strict=False))
+    terms = (text[start:end].strip() for start, end in pairwise(cuts))
     return [line for term in terms for line in _call("", term, "", indent)]
 
 
@@ -48,6 +50,6 @@ def _call(head: str, text: str, tail: str, indent: str) -> list[str]:
     if len(deeper + inside) <= _WIDTH or len(cuts) == 2:
         body = _sum(inside, deeper)
     else:
-        arguments = (inside[start + 2 : end] for start, end in zip(cuts, cuts[1:], strict=False))
+        arguments = (inside[start + 2 : end] for start, end in pairwise(cuts))
         body = [line for x in arguments for line in _call("", x, ",", deeper)]
     return [f"{indent}{head}{text[:opening]}(", *body, f"{indent}){tail}"]

@@ -13,7 +13,7 @@ from scipy.sparse import csgraph
 from jags_reference.language.graph import Graph
 from jags_reference.language.plates import plate_of
 from jags_reference.language.syntax import Loop
-from jags_reference.language.trees import call, is_call
+from jags_reference.language.trees import call, children_of, is_call
 from jags_reference.porting.pieces import Piece, Role, Web, defined_by, mentions
 from pymc_censored.base.types import Integers
 
@@ -161,7 +161,13 @@ def _trimmed(graph: Graph, recurrence: Recurrence) -> list[Piece]:
             parts.append(piece)
             continue
         for low, high in ((start, first - 1), (first, last), (last + 1, end)):
-            shorter = replace(loop, over=call(":", low, high))
+            # An end that stays as it was written still fits other data.
+            own = children_of(loop.over)
+            ends = (
+                (own[0] if low == start else None) or low,
+                (own[1] if high == end else None) or high,
+            )
+            shorter = replace(loop, over=call(":", *ends))
             loops = tuple(shorter if x is loop else x for x in piece.plate.loops)
             if low <= high:
                 parts.append(replace(piece, plate=plate_of(piece.relation, loops, graph.constants)))

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from jags_reference.language.graph import Graph
-from jags_reference.language.laws import MULTIVARIATE, UNIVARIATE, canonical
+from jags_reference.language.laws import UNIVARIATE, canonical
 from jags_reference.language.plates import Plate, of_one_shape
 from jags_reference.language.syntax import Name, Obstacle, relations_in
 from jags_reference.language.trees import call
@@ -206,12 +206,11 @@ def _reconsider(graph: Graph, piece: Piece, roles: Roles) -> None:
         )
         roles.pieces[roles.pieces.index(piece)] = constraint
     elif piece.plate.size > 1 and (trick := trick_of(graph, relation)):
-        if piece.distribution not in MULTIVARIATE:
-            roles.pieces[roles.pieces.index(piece)] = replace(piece, role=Role.DENSITY)
-            roles.notes.append(
-                f"Line {relation.source.line} looks like the {trick} trick, so it is a potential. "
-                "It counts in the posterior, but has no rows for criteria to score."
-            )
+        roles.pieces[roles.pieces.index(piece)] = replace(piece, role=Role.DENSITY)
+        roles.notes.append(
+            f"Line {relation.source.line} looks like the {trick} trick, so it is a potential. "
+            "It counts in the posterior, but has no rows for criteria to score."
+        )
 
 
 def _solve_sum(graph: Graph, piece: Piece, roles: Roles) -> None:

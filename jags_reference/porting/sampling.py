@@ -12,6 +12,7 @@ from jags_reference.language.values import label
 from jags_reference.porting.completing import Completer
 from jags_reference.porting.gibbs import sample_mixed
 from jags_reference.porting.landscape import Landscape
+from jags_reference.porting.modes import MOST_PARAMETERS, modes_around, sample_among
 from jags_reference.porting.nuts import DIVERGING_SHARE, sample_nuts
 from jags_reference.porting.plan import Plan
 from jags_reference.porting.starting import first_whitening, starts_for
@@ -21,6 +22,7 @@ from pymc_censored.base.cores import single_threaded_blas
 from pymc_censored.base.errors import DataError, suggest, warn
 from pymc_censored.base.types import Draws, PymcModel
 from pymc_censored.inference.diagnostics import sampler_problems, spread_over
+from pymc_censored.inference.nuts.chains import Run
 from pymc_censored.inference.settings import Settings
 
 #: A larger node that was not sampled is kept only if it is asked for.
@@ -80,9 +82,21 @@ class Sampler:
             if landscape.discrete:
                 draws, diverging = sample_mixed(landscape, starts, settings, n_rows)
                 return Sample(draws, {"diverging": diverging}, settings)
-            whitening = first_whitening(landscape, starts, np.random.default_rng(settings.seed))
-            run = sample_nuts(landscape, whitening, settings, n_rows)
+            run = self._continuous(landscape, starts, settings, n_rows)
         return Sample(landscape.draws_at(run.points), run.statistics, settings)
+
+    def _continuous(
+        self, landscape: Landscape, starts: list[Arrays], settings: Settings, n_rows: int
+    ) -> Run:
+        rng = np.random.default_rng(settings.seed)
+        whitening = first_whitening(landscape, starts, rng)
+        has_switch = any(x.prior.plate.size == 1 for x in self.plan.summed)
+        if has_switch and landscape.size == landscape.n_leading <= MOST_PARAMETERS:
+            modes = modes_around(landscape.target(), whitening, rng)
+            if len(modes) > 1 and (run := sample_among(landscape.target(), modes, settings)):
+                return run
+            whitening = next(iter(modes.values()))
+        return sample_nuts(landscape, whitening, settings, n_rows)
 
     def nodes(self, sample: Sample, names: Sequence[str], rows: slice = slice(None)) -> Draws:
         """At some `rows` of the draws."""

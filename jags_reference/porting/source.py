@@ -87,7 +87,7 @@ def script_for(plan: Plan, data: Arrays, encoding: str, matrix_order: str | None
     head += [f"    {_loaded(scope, x)}" for x in used if _is_in(scope.names(x), text)]
     text = "\n".join([*head, text])
     imports = ["\n".join(x for name, x in each.items() if _is_in(name, text)) for each in _IMPORTS]
-    opening = '"""Translated from JAGS. Loop counters count from 0 here, and subscripts in the data from 1."""'
+    opening = '"""From JAGS. Counters start at 0 here; subscripts in the data still start at 1."""'
     code = "\n\n".join([opening, *imports]) + f"\n\n\n{text}\n"
     sources = [x for _, x in body]
     return Script(code, writer.homes, [None] * (code.count("\n") - len(sources)) + sources)

@@ -81,7 +81,7 @@ class Writer:
 
     def distribution(self, piece: Piece, frame: Frame) -> Applied:
         operands = [frame(x) for x in piece.relation.arguments]
-        law = applied(piece.relation.distribution, operands, guarded=bool(frame.n_classes))
+        law = applied(piece.relation.distribution, operands, guarded=bool(frame.classes))
         if prod(law.shape) != (size := len(defined_by(self.scope.graph, piece.plate))):
             raise Obstacle(f"the left has {size} values, the right {prod(law.shape)}.")
         return law

@@ -106,7 +106,7 @@ def truncated(
     shape: int | tuple[int, ...] | None = None,
     **arguments: Numeric,
 ) -> Tensor:
-    """``pm.Truncated``, with the package's tails: PyMC's are slow to differentiate, and round off."""
+    """``pm.Truncated``, with the package's own tails: PyMC's are slow to differentiate."""
 
     def base(given: Sequence[Numeric]) -> Tensor:
         return distribution.dist(**dict(zip(arguments, given, strict=True)))
@@ -176,7 +176,7 @@ def unknown(
     given: Floats | None = None,
     whole: bool = False,
 ) -> Tensor:
-    """Values with no density yet, within some bounds. Of those `given`, only the NaN are unknown."""
+    """Values with no density yet, within bounds. Of those `given`, only the NaN are unknown."""
     low = reduce(np.maximum, lower, np.full(shape, -np.inf))
     high = reduce(np.minimum, upper, np.full(shape, np.inf))
     if given is not None:
