@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 from scipy.optimize.elementwise import find_root
 
-from pymc_censored.answers.completions import draw_hidden, moved_to
+from pymc_censored.answers.completions import draw_hidden, shifts_to
 from pymc_censored.base.errors import DataError
 from pymc_censored.base.types import Draws, Floats, Table
 from pymc_censored.data.formula import Design
@@ -19,7 +19,6 @@ from pymc_censored.data.formula.labels import spell_labels
 from pymc_censored.data.formula.values import read_numbers
 from pymc_censored.likelihood.drawn import Drawn
 from pymc_censored.likelihood.laws.base import Law, Parameters
-from pymc_censored.model.covariates.blend import unblended
 from pymc_censored.model.covariates.hidden import Hidden
 from pymc_censored.model.spec import Spec
 
@@ -96,10 +95,8 @@ class Cases:
 
     @classmethod
     def fitted(cls, spec: Spec, draws: Draws) -> "Cases":
-        rows = spec.rows
-        return cls(
-            spec, draws, rows.data, rows.designs, rows.trials, rows.weights, hidden=spec.hidden
-        )
+        rows, designs = spec.rows, {name: x.design for name, x in spec.predictors.items()}
+        return cls(spec, draws, rows.data, designs, rows.trials, rows.weights, hidden=spec.hidden)
 
     @classmethod
     def of(
@@ -142,10 +139,22 @@ class Cases:
 
     def parameters(self, rows: np.ndarray) -> list[np.ndarray]:
         values = self._values(rows)
-        if self.hidden:
-            drawn = (self.origin or self)._hidden_values(tuple(rows.tolist()))
-            values[""] = moved_to(self.hidden, self.draws, values[""], rows, drawn)
+        values |= {name: values[name] + shift for name, shift in self._shifts(rows).items()}
         return self.spec.arrange(values, None if self.trials is None else self.trials[rows])
+
+    def _shifts(self, rows: np.ndarray) -> dict[str, Floats]:
+        """What drawn values of hidden covariates add to the predictors."""
+        if not self._hidden:
+            return {}
+        drawn = (self.origin or self)._hidden_values(tuple(rows.tolist()))
+        return shifts_to(self._hidden, self.draws, rows, drawn)
+
+    @cached_property
+    def _hidden(self) -> Hidden | None:
+        """A random slope needs these rows' groups. Without one, the nodes need not be made anew."""
+        if not (self.hidden and any(x.groups for x in self.hidden.slopes.values())):
+            return self.hidden
+        return replace(self.hidden, designs=self.designs, new_seed=self.new_group_seed)
 
     @cached_property
     def _hidden_values(self) -> Callable[[tuple[int, ...]], Draws]:
@@ -153,9 +162,9 @@ class Cases:
 
         @lru_cache(maxsize=1)
         def draw(positions: tuple[int, ...]) -> Draws:
-            assert self.hidden
+            assert self._hidden
             rows, seed = np.array(positions, np.int64), self.new_group_seed or 0
-            return draw_hidden(self.hidden, self.draws, self._values(rows), rows, seed)
+            return draw_hidden(self._hidden, self.draws, self._values, rows, seed)
 
         return draw
 
@@ -164,10 +173,9 @@ class Cases:
 
     def drawn(self, rows: np.ndarray) -> Drawn:
         """Fitted rows, with any hidden covariates drawn as if the outcome had not been seen."""
-        drawn = unblended(self.spec.drawn(self.draws, rows))
-        if not self.hidden:
-            return drawn
-        return replace(drawn, parameters=[self.parameters(rows)[0], *drawn.parameters[1:]])
+        if self.hidden and self.hidden.hides.any():
+            return self.spec.given(self.draws, rows, self._shifts)
+        return self.spec.drawn(self.draws, rows)
 
     def columns(self) -> list[np.ndarray]:
         """Rows that agree in all of these have the same distribution."""

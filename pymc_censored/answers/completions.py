@@ -1,15 +1,15 @@
 """Draws of hidden covariates, given their readings and perhaps the outcome too."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pymc_censored.base.lines import to_line
 from pymc_censored.base.types import Draws, Floats, Integers
-from pymc_censored.likelihood.drawn import Drawn
-from pymc_censored.model.covariates.blend import at_nodes
-from pymc_censored.model.covariates.hidden import Hidden, Trial, Values, flat
+from pymc_censored.model.covariates.hidden import Hidden, Trial, Trials, Values, flat
+
+type Outcome = Callable[[Draws, Integers, Trials], Floats]
+"""(nodes, draws, rows): the log-likelihood of the outcomes that bear on each row's values."""
 
 #: Metropolis steps from a node. About one draw in 10,000 is still at its node after them.
 _STEPS = 12
@@ -18,44 +18,48 @@ _STEPS = 12
 def draw_hidden(
     hidden: Hidden,
     draws: Draws,
-    values: Values,
+    values_of: Callable[[Integers], Values],
     rows: Integers,
     seed: int,
-    outcome: Drawn | None = None,
+    outcome: Outcome | None = None,
 ) -> dict[str, Floats]:
-    """Each censored covariate as (draws, rows). `values` and `outcome` are at the stand-ins.
+    """Each censored covariate as (draws, rows). `values_of` gives predictors at the stand-ins.
 
-    A row has a random stream of its own, so it gets the same values in any company.
+    A run of rows has a random stream of its own, so it gets the same values in any company.
     """
     size = len(next(iter(draws.values())))
+    rows, copies = np.unique(hidden.runs.sources[rows], return_inverse=True)
     found = {name: np.tile(own.lower[rows], (size, 1)) for name, own in hidden.readings.items()}
     for names, places in hidden.alike(rows):
         if not names:
             continue
         streams = [np.random.default_rng([seed, row, *b"hidden"]) for row in rows[places]]
-        own = outcome and outcome.take(slice(None), places)
-        part = _Rows(hidden, draws, _take(values, slice(None), places), rows[places], own, streams)
+        part = _Rows(hidden, draws, values_of(rows[places]), rows[places], outcome, streams)
         with np.errstate(all="ignore"):
             is_free = outcome is None and not _informed(hidden, names)
             for name, drawn in (part.directly if is_free else part.from_nodes)(names).items():
                 found[name][:, places] = drawn
-    return found
+    return {name: values[:, copies] for name, values in found.items()}
 
 
-def moved_to(hidden: Hidden, draws: Draws, eta: Floats, rows: Integers, drawn: Values) -> Floats:
-    """The main predictor with `drawn` values in place of the stand-ins."""
-    eta = eta.copy()
+def shifts_to(hidden: Hidden, draws: Draws, rows: Integers, drawn: Values) -> dict[str, Floats]:
+    """What the outcome's predictors gain, with `drawn` values in place of the stand-ins."""
+    shape = len(next(iter(draws.values()))), len(rows)
+    found = {name: np.zeros(shape) for name in hidden.of_outcome}
     for names, places in hidden.alike(rows):
-        values = {name: drawn[name][:, places] for name in names}
-        eta[:, places] = hidden.moved(
-            "", eta[:, places], draws, hidden.at_values(rows[places], values)
-        )
-    return eta
+        trial = hidden.at_values(rows[places], {name: drawn[name][:, places] for name in names})
+        for name, shift in hidden.shifts(draws, trial).items():
+            found[name][:, places] = shift[0]
+    return found
 
 
 def _informed(hidden: Hidden, names: Iterable[str]) -> bool:
     """Whether another covariate depends on any of these, and so says something of them."""
-    read = (x for own in hidden.covariates for x in hidden.predictors[own.name].design.variables)
+    read = (
+        variable
+        for covariate in hidden.covariates
+        for variable in hidden.predictors[covariate.predictors[0]].design.variables
+    )
     return not set(names).isdisjoint(read)
 
 
@@ -71,7 +75,7 @@ class _Rows:
     draws: Draws
     values: Values
     rows: Integers
-    outcome: Drawn | None
+    outcome: Outcome | None
     streams: list[np.random.Generator]
 
     def uniform(self) -> Floats:
@@ -84,26 +88,38 @@ class _Rows:
             own = self.hidden.readings[covariate.name]
             within = own.lower[self.rows], own.upper[self.rows]
             x = covariate.law.quantile(self.uniform(), covariate.arrange(self.values), within)
-            found[covariate.name] = own.from_line(to_line(x, *own.support))[0]
+            found[covariate.name] = own.inside(x)
         return found
 
     def from_nodes(self, names: list[str]) -> Values:
         """A node by its weight, then steps under the exact density, which wash out the grid.
 
-        The nodes are nearly evenly spaced in the angle whose squared sine is their share.
+        The nodes are nearly evenly spaced in the angle whose squared sine is their share. A count
+        or a category stays at its node, which is its value.
         """
-        angles = np.arcsin(np.sqrt(self.hidden.rule[0]))[self.picked(len(names))]
-        trial, height = self.at(names, angles)
+        hidden, nodes = self.hidden, self.hidden.nodes_of(self.rows)
+        picked, columns = self.picked(nodes.shape[:-2]), np.arange(len(self.rows))
+        numbers = dict(zip(names, picked, strict=True))
+        fixed = {
+            name: flat(nodes.values[name])[numbers[name], 0, columns]
+            for name in names
+            if hidden.readings[name].discrete
+        }
+        if not (free := [name for name in names if name not in fixed]):
+            return fixed
+        shares = hidden.rule(names)[0]
+        angles = np.arcsin(np.sqrt(shares))[np.array([numbers[name] for name in free])]
+        trial, height = self.at(free, angles, fixed)
         found = dict(trial.values)
         for _ in range(_STEPS):
-            steps = np.array([2 * self.uniform() - 1 for _ in names]) * np.pi / 2 / self.hidden.size
-            trial, new = self.at(names, angles + steps)
+            steps = np.array([2 * self.uniform() - 1 for _ in free]) * np.pi / 2 / len(shares)
+            trial, new = self.at(free, angles + steps, fixed)
             taken = np.log(self.uniform()) < new - height
             angles, height = angles + taken * steps, np.where(taken, new, height)
             found = {name: np.where(taken, trial.values[name], x) for name, x in found.items()}
         return found
 
-    def picked(self, depth: int) -> Integers:
+    def picked(self, shape: tuple[int, ...]) -> Integers:
         """(hidden covariates, draws, rows): the numbers of their nodes."""
         chances, hidden = self.uniform(), self.hidden
         picked = np.empty(chances.shape, np.int64)
@@ -111,19 +127,22 @@ class _Rows:
             draws = {name: x[part] for name, x in self.draws.items()}
             logs = flat(hidden.log_weights(draws, _take(self.values, part, places), trial))
             if self.outcome:
-                logs = logs + at_nodes(hidden, draws, trial, self.outcome.take(part, places))
+                logs = logs + self.outcome(draws, trial.rows, hidden.nodes_of)
             running = np.exp(logs - logs.max(0)).cumsum(0)
             picked[part, places] = (running[:-1] < running[-1] * chances[part, places]).sum(0)
-        return np.array(np.unravel_index(picked, [hidden.size] * depth))
+        return np.array(np.unravel_index(picked, shape))
 
-    def at(self, names: list[str], angles: Floats) -> tuple[Trial, Floats]:
+    def at(self, names: list[str], angles: Floats, fixed: Values) -> tuple[Trial, Floats]:
         """The values at these angles, and their log-density there."""
         hidden, shares = self.hidden, (np.sin(angles) ** 2).clip(1e-300, 1 - 1e-16)
-        trial = hidden.at_shares(self.rows, dict(zip(names, shares, strict=True)))
+        values, log_widths = dict(fixed), {name: np.zeros(()) for name in fixed}
+        for name, share in zip(names, shares, strict=True):
+            values[name], log_widths[name] = hidden.at_shares(name, self.rows, share)
+        trial = replace(hidden.at_values(self.rows, values), log_widths=log_widths)
         total = np.log(np.abs(np.sin(2 * angles))).sum(0)
         for covariate in hidden.covariates:
-            score = hidden.log_density if covariate.name in names else hidden.log_chance
+            score = hidden.log_density if covariate.name in values else hidden.log_chance
             total += score(covariate, self.draws, self.values, trial)
         if self.outcome:
-            total += at_nodes(hidden, self.draws, trial, self.outcome)[0]
+            total += self.outcome(self.draws, self.rows, hidden.over_runs(trial))[0]
         return trial, total

@@ -1,20 +1,20 @@
 """Draws of the values that censoring hides."""
 
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from pymc_censored.answers.cases import MOST_CELLS, Cases, check_room, chunks
-from pymc_censored.answers.completions import draw_hidden, moved_to
+from pymc_censored.answers.completions import draw_hidden, shifts_to
 from pymc_censored.answers.questions import as_levels, has_text_levels
 from pymc_censored.answers.series import impute_into
 from pymc_censored.base.errors import DataError, suggest
 from pymc_censored.base.types import Floats, Integers
+from pymc_censored.data.formula.discrete_readings import LevelReadings
 from pymc_censored.data.formula.frames import match_column
 from pymc_censored.likelihood.drawn import Drawn
 from pymc_censored.likelihood.support import cut_bounds
-from pymc_censored.model.covariates.blend import unblended
 from pymc_censored.model.spec import Spec
 
 
@@ -35,7 +35,7 @@ def impute(
         hidden = hidden[:0]
     for part in chunks(len(hidden), cases.n_draws):
         rows = hidden[part]
-        drawn = _completed(cases, rows, seed)[0]
+        drawn = _completed(cases, rows, seed)
         values[:, rows] = drawn.law.draw(rng, drawn.parameters, (drawn.lower, drawn.upper))
     attrs = {"levels": list(map(str, spec.rows.levels))} if has_text_levels(spec) else {}
     shaped = _labelled(spec, as_levels(spec, values), chains)
@@ -50,19 +50,30 @@ def _covariate(cases: Cases, covariate: str, chains: int, seed: int) -> xr.DataA
     values = np.tile(readings[name].lower, (cases.n_draws, 1))
     hidden = np.flatnonzero(readings[name].hidden)
     for part in chunks(len(hidden), cases.n_draws):
-        values[:, hidden[part]] = _completed(cases, hidden[part], seed)[1][name]
-    return _labelled(cases.spec, values, chains).rename(name)
+        values[:, hidden[part]] = _hidden_values(cases, hidden[part], seed)[name]
+    shaped = _labelled(cases.spec, values, chains).rename(name)
+    if not isinstance(own := readings[name], LevelReadings):
+        return shaped
+    cells = np.array(own.examples.tolist())[shaped.to_numpy().astype(np.int64)]
+    return shaped.copy(data=cells)
 
 
-def _completed(cases: Cases, rows: Integers, seed: int) -> tuple[Drawn, dict[str, Floats]]:
-    """The rows with their hidden covariates drawn given all that was seen, and those draws."""
+def _hidden_values(cases: Cases, rows: Integers, seed: int) -> dict[str, Floats]:
+    """Of the rows' covariates, given all that was seen."""
+    stage, draws = cases.spec.marginalising, cases.draws
+    assert stage
+    values_of = partial(stage.hidden.values, draws)
+    return draw_hidden(stage.hidden, draws, values_of, rows, seed, stage.log_whole)
+
+
+def _completed(cases: Cases, rows: Integers, seed: int) -> Drawn:
+    """The rows, with any hidden covariates at their `_hidden_values`."""
     spec, draws = cases.spec, cases.draws
-    drawn = unblended(spec.drawn(draws, rows))
-    if not (hidden := spec.hidden):
-        return drawn, {}
-    found = draw_hidden(hidden, draws, hidden.values(draws, rows), rows, seed, drawn)
-    eta, *others = drawn.parameters
-    return replace(drawn, parameters=[moved_to(hidden, draws, eta, rows, found), *others]), found
+    if not ((hidden := spec.hidden) and hidden.hides.any()):
+        return spec.drawn(draws, rows)
+    return spec.given(
+        draws, rows, lambda some: shifts_to(hidden, draws, some, _hidden_values(cases, some, seed))
+    )
 
 
 def _labelled(spec: Spec, values: Floats, chains: int) -> xr.DataArray:

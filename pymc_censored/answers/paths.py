@@ -1,7 +1,7 @@
 """`Paths`: cases that are subjects, each along its own path of covariates."""
 
 from dataclasses import dataclass, fields, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,8 @@ class Paths(Cases):
 
     @classmethod
     def through(cls, cases: Cases, episodes: Episodes) -> "Paths":
+        if cases.hidden and cases.frame is not cases.spec.rows.data:
+            cases = replace(cases, hidden=cases.hidden.along(episodes))
         spec, weights = cases.spec, np.zeros(len(cases.frame))
         history, longest = History.of(episodes, spec.family, spec.law), int(episodes.length.max())
         if longest > 1:
@@ -52,14 +54,21 @@ class Paths(Cases):
         steady = [x for x in super().listed()[1] if not self.episodes.changing(self.frame[x]).any()]
         return self.episodes.firsts, list(dict.fromkeys([self.episodes.column, *steady]))
 
+    @cached_property
+    def _episodes(self) -> Cases:
+        """The rows one by one. In a contrast they keep the hidden values of the unchanged rows."""
+        if not isinstance(self.origin, Paths):
+            return self.by_row
+        return replace(self.by_row, origin=self.origin.by_row)
+
     def parameters(self, rows: Integers) -> list[Floats]:
         if not isinstance(law := self.spec.law, Path):
-            return self.by_row.parameters(rows)
+            return self._episodes.parameters(rows)
         episodes, first = self.episodes, self.episodes.spell[rows]
         steps = np.arange(law.n_spells)[:, None]
         spells = first + np.minimum(steps, episodes.length[first] - 1)
         starts = np.where(steps < episodes.length[first], episodes.since[spells], np.inf)
-        of_rows = self.by_row.parameters
+        of_rows = self._episodes.parameters
         if self.history:
             of_rows = partial(self.history.along, of_rows)
         columns = [

@@ -15,6 +15,7 @@ from pymc_censored.answers.paths import Paths, along_paths
 from pymc_censored.answers.questions import Question
 from pymc_censored.base.errors import DataError, suggest
 from pymc_censored.base.types import Floats, Integers
+from pymc_censored.data.formula.discrete_readings import LevelReadings
 from pymc_censored.data.formula.frames import distinct, find_column, is_numeric, match_column
 from pymc_censored.inference.summariser import STATISTICS, Summariser, chance_greater, quantiles
 
@@ -206,7 +207,10 @@ def values_to_contrast(
     if (name := match_column(str(column), known)) is None:
         hint = suggest(column, known) if known else "It has no covariates."
         raise DataError(f"The model does not use a column {column!r}. {hint}")
-    if name in fitted.spec.rows.readings and not all(
+    readings = fitted.spec.rows.readings.get(name)
+    if isinstance(readings, LevelReadings):
+        values = readings.examples.tolist() if values is None else values
+    elif readings and not all(
         isinstance(value, Real) and np.isfinite(float(value))
         for value in np.asarray(values, dtype=object).ravel()
     ):

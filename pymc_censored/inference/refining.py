@@ -19,7 +19,10 @@ from pymc_censored.model.spec import Spec
 
 #: On the log-likelihood of the table, and of any one row.
 TOLERANCE = 0.03
-_TRIAL_DRAWS, _MOST_COORDINATES = 32, 40
+#: Enough to see an error that matters, since it changes little from draw to draw.
+_TRIAL_DRAWS = 32
+#: With more parameters, finding the mode costs more than a second run would.
+_MOST_COORDINATES = 40
 
 
 def sample_finely(spec: Spec, settings: Settings) -> tuple[Spec, Chains]:
@@ -60,8 +63,9 @@ def error_of(spec: Spec, draws: Draws) -> float:
     rows = np.flatnonzero(spec.hidden.hides & (weights > 0))
     with np.errstate(all="ignore"):
         for some in np.array_split(rows, 1 + len(rows) // 4000) if len(rows) else ():
-            gaps = spec.drawn(few, some).log_likelihood() + spec.hidden.log_seen(few, some)
-            gaps -= finer.drawn(few, some).log_likelihood() + finer.hidden.log_seen(few, some)
+            gaps = spec.drawn(few, some).log_likelihood() - finer.drawn(few, some).log_likelihood()
+            of_readings = spec.hidden.log_seen(few, some) - finer.hidden.log_seen(few, some)
+            gaps += of_readings * (spec.hidden.runs.sources[some] == some)
             totals, worst = totals + gaps @ weights[some], max(worst, np.abs(gaps).mean(0).max())
         return float(np.maximum(worst, np.sqrt(np.mean(totals**2))))
 

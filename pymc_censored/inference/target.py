@@ -46,7 +46,6 @@ def distinct_rows(spec: Spec, weights: Floats) -> tuple[Integers, Floats]:
     columns = [outcome.lower, outcome.upper, outcome.truncate_lower, outcome.truncate_upper]
     columns += [x for predictor in spec.predictors.values() for x in predictor.columns()]
     columns += [stage.key for stage in spec.row_stages if stage.key is not None]
-    columns += [spec.hidden.key] if spec.hidden else []
     for column in columns + ([] if spec.rows.trials is None else [spec.rows.trials]):
         codes, distinct = pd.factorize(column)
         pattern, seen = pd.factorize(pattern * len(distinct) + codes)
@@ -118,7 +117,6 @@ class Target:
     def cost(self) -> int:
         """How many row likelihoods one point takes."""
         rows = max(1, len(self.rows)) * math.prod(stage.cost for stage in self.spec.row_stages)
-        rows *= round(self.spec.hidden.width) if self.spec.hidden else 1
         return rows * (self.rule.size**self.depth + 3 * bool(self.depth))
 
     def centre_on(self, point: Floats) -> None:
@@ -144,9 +142,7 @@ class Target:
             log_likelihood, standard = totals[:, None], {}
         else:
             log_likelihood, standard = self.summed(draws, self.weights[:, None]), {}
-        if hidden := self.spec.hidden:
-            # A refit leaves out outcomes, and keeps every reading of a covariate.
-            log_likelihood += hidden.total_seen(draws, self.spec.rows.weights, self.cores)[:, None]
+        log_likelihood += self.spec.log_seen(draws, self.cores)
         return Scored(possible(log_likelihood + log_prior.sum(1, keepdims=True)), standard)
 
     def summed(self, draws: Draws, weights: Floats) -> Floats:

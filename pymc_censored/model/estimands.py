@@ -19,7 +19,8 @@ def estimands_of(spec: Spec) -> list[Estimand]:
         else:
             found += _of_predictor(spec, spec.predictors[name])
     for covariate in spec.covariates:
-        found += _of_predictor(spec, spec.predictors[covariate.name])
+        for name in covariate.predictors:
+            found += _of_predictor(spec, spec.predictors[name])
         found += [Estimand(x.name, x.name, None, spec.priors[x.name]) for x in covariate.parameters]
     return sorted(found, key=lambda estimand: _ROLES.index(estimand.role))
 

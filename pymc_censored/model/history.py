@@ -94,7 +94,7 @@ class History(RowStage):
         parameters, clock = list(of_rows), []
         if self.accelerates:
             eta = of_spells[0]
-            gone = _sum_before((until - since) * xp.exp(-eta), depth, hold)
+            gone = sum_before((until - since) * xp.exp(-eta), depth, hold)
             clock = [gone * xp.exp(eta) - since]
         if isinstance(self.steady, Cured):
             *own, cure = of_spells
@@ -102,12 +102,12 @@ class History(RowStage):
             entered, left = (base.log_sf(time, [*own, *clock]) for time in (since, until))
             # The odds under which truncation at the spell's start leaves the true share cured.
             log_odds = xp.log(cure) - xp.log1p(-cure)
-            log_odds = log_odds + entered - _sum_before(left - entered, depth, hold)
+            log_odds = log_odds + entered - sum_before(left - entered, depth, hold)
             parameters[-1] = expit(log_odds)[..., places]
         return [*parameters, *(ahead[..., places] for ahead in clock)]
 
 
-def _sum_before(values: Numeric, depth: Integers, hold: Callable[[np.ndarray], Numeric]) -> Numeric:
+def sum_before(values: Numeric, depth: Integers, hold: Callable[[np.ndarray], Numeric]) -> Numeric:
     """Over each spell's earlier ones, by doubling: differences of one long sum lose digits."""
     xp, numbers = namespace(values), np.arange(len(depth))
 

@@ -15,9 +15,10 @@ from pymc_censored.likelihood.custom.variables import observe
 from pymc_censored.likelihood.precision import in_float64
 from pymc_censored.likelihood.support import cut_bounds, stand_ins, truncation_range
 from pymc_censored.model.building import Axis, Dependent, Free, Graph
-from pymc_censored.model.covariates.graph import READINGS, integrate
+from pymc_censored.model.covariates.graph import READINGS, Ingredients, integrate
 from pymc_censored.model.predictor import Predictor
 from pymc_censored.model.spec import BEND, OUTCOME, ROW, Spec
+from pymc_censored.model.stages.base import Shifts
 from pymc_censored.model.variables import declare
 
 
@@ -104,12 +105,15 @@ class Built:
         weights = self.rows(spec.rows.weights, "weights")
         rows = Likelihood(law, observed, lower, upper, within, weights, (*parameters,))
         self.model.add_coord(ROW, length=len(outcome))
-        if spec.hidden:
-            values = {x.name: _sum(spec.predictors[x.name], self) for x in spec.covariates}
+        if stage := spec.marginalising:
+
+            def given(positions: Integers, shifts: Shifts) -> list[Tensor]:
+                return spec.fold(_InModel(spec, self, positions, shifts))[1]
+
+            names = (name for x in spec.covariates for name in x.predictors)
+            values = {name: _sum(spec.predictors[name], self) for name in names}
             values |= {name: self[name] for name in spec.priors}
-            rows, readings = integrate(spec.hidden, rows, values, self, hold)
-            # A refit leaves out outcomes, and keeps every reading.
-            readings = readings.with_weights(hold(spec.rows.weights))
+            rows, readings = integrate(Ingredients(stage, rows, given, values, self, hold))
             observe(self.model, READINGS, readings, dims=(ROW,))
         observe(self.model, OUTCOME, rows, dims=(ROW,))
         return weights
@@ -123,6 +127,7 @@ class _InModel:
     built: Built
     #: Some fixed rows, which a sampler must not merge or split as it does all the rows.
     some: Integers | None = None
+    shifts: Shifts | None = None
 
     def __getitem__(self, name: str) -> Tensor:
         return self.built[name]
@@ -150,6 +155,8 @@ class _InModel:
         spec = self.spec
         values = {name: self[name] for name in spec.plain_names}
         values |= {name: _sum(predictor, self) for name, predictor in spec.predictors.items()}
+        if self.shifts:
+            values |= {name: values[name] + x for name, x in self.shifts(self.positions).items()}
         if bends := [part for term in spec.main.bending for part in term.bend_graph(self)]:
             values[BEND] = sum(bends[1:], bends[0])
         numbers = spec.baseline.numbers if spec.baseline else None

@@ -54,6 +54,13 @@ class CauseRequest(Request):
     exact_times = True
 
 
+@dataclass(frozen=True, kw_only=True)
+class StackedRequest(Request):
+    """That for competing causes in one fit, whose table has the same stays once for each."""
+
+    n_causes: int
+
+
 def link_of(request: Request, family: Family) -> str:
     if request.link is None:
         return next(iter(family.laws))
@@ -84,11 +91,6 @@ def parameter_names(family: Family) -> list[str]:
 
 def check_options(request: Request, family: Family, covariates: list[str]) -> None:
     name = repr(family.name)
-    if covariates and request.id is not None:
-        raise DataError(
-            "covariates= cannot be combined with id=: a subject's episodes would each get a hidden "
-            "value of their own. Give each subject one row."
-        )
     if family.takes_trials and request.trials is None:
         raise DataError(
             f"The family {name} needs trials=, the column with each row's number of trials. "

@@ -25,10 +25,10 @@ from pymc_censored.likelihood.priors import Prior
 from pymc_censored.likelihood.support import check_support, cut_bounds, truncation_range
 from pymc_censored.model import baselines
 from pymc_censored.model.choosing import AnyBaseline, choose_baseline
-from pymc_censored.model.covariates.blend import blended
-from pymc_censored.model.covariates.formulas import formula_of, with_covariates
+from pymc_censored.model.covariates.blend import Marginalising
+from pymc_censored.model.covariates.formulas import check_memory, formula_of, with_covariates
 from pymc_censored.model.covariates.hidden import SIZES, Hidden
-from pymc_censored.model.covariates.models import CovariateModel, families_of, supports_of
+from pymc_censored.model.covariates.models import CovariateModel, families_of, unread
 from pymc_censored.model.dependence import Dependence, check_series, filter_serves
 from pymc_censored.model.history import History, check_subjects
 from pymc_censored.model.implied import with_implied
@@ -38,12 +38,11 @@ from pymc_censored.model.predictor import KINDS, Predictor, apply_link, invert_l
 from pymc_censored.model.reach import is_probability, reach_of, rough_predictor, typical_values
 from pymc_censored.model.request import Request, check_options, has_cure, link_of, stages_of
 from pymc_censored.model.smooth_baselines import SmoothBaseline
-from pymc_censored.model.stages.base import Inner, Inputs, RowStage, Stage
+from pymc_censored.model.stages.base import Inner, Inputs, RowStage, Shifts, Stage
 from pymc_censored.model.stages.selection import InformativeCensoring
 from pymc_censored.model.terms.base import Setting
 from pymc_censored.model.terms.fields import Field
 from pymc_censored.model.terms.groups import Group, Groups
-from pymc_censored.model.terms.linear import Linear
 from pymc_censored.model.terms.series import Autoregression
 from pymc_censored.model.user_priors import UserPriors
 
@@ -91,7 +90,11 @@ class Spec:
         censoring = self.selection and InformativeCensoring(self.selection, law)
         term, outcome = self.main.term(Autoregression), self.rows.outcome
         dependence = Dependence.of(term, law, outcome, self.law_parameters)
-        return tuple(stage for stage in (history, censoring, dependence) if stage)
+        inner = tuple(stage for stage in (history, censoring, dependence) if stage)
+        if not self.hidden:
+            return inner
+        law, weights = inner[-1].law if inner else law, self.rows.weights
+        return (*inner, Marginalising(self.hidden, law, self.given, weights, bool(history)))
 
     def fold(self, inputs: Inputs) -> tuple[Law, list[Numeric]]:
         """The law that scores some fitted rows, and its parameters."""
@@ -151,18 +154,33 @@ class Spec:
             for name, predictor in self.predictors.items()
         }
 
-    def law_parameters(self, draws: Draws, rows: RowIndex = slice(None)) -> list[Floats]:
+    def law_parameters(
+        self, draws: Draws, rows: RowIndex = slice(None), shifts: Shifts | None = None
+    ) -> list[Floats]:
         """For rows of the fitted table; each broadcasts to (draws, rows)."""
         trials = None if self.rows.trials is None else self.rows.trials[rows]
-        return self.arrange(self.values(draws, rows), trials)
+        values = self.values(draws, rows)
+        if shifts:
+            values |= {name: values[name] + x for name, x in shifts(np.asarray(rows)).items()}
+        return self.arrange(values, trials)
+
+    def given(self, draws: Draws, rows: RowIndex, shifts: Shifts | None = None) -> Drawn:
+        """Fitted rows with any hidden covariates at their stand-ins, or moved by `shifts`."""
+        (lower, upper), within = self._ends
+        cut = None if within is None else (within[0][rows], within[1][rows])
+        law, parameters = self.fold(_UnderDraws(self, draws, rows, shifts))
+        return Drawn(law, lower[rows], upper[rows], cut, parameters, parameters[0].shape[-2:])
 
     def together(self, draws: Draws, rows: RowIndex) -> Drawn:
         """The likelihood of fitted rows that part no series, as a function of the predictor."""
-        (lower, upper), within = self._ends
-        cut = None if within is None else (within[0][rows], within[1][rows])
-        law, parameters = self.fold(_UnderDraws(self, draws, rows))
-        drawn = Drawn(law, lower[rows], upper[rows], cut, parameters, parameters[0].shape)
-        return blended(drawn, self.hidden, draws, rows) if self.hidden else drawn
+        drawn = self.given(draws, rows)
+        for stage in self.row_stages:
+            drawn = stage.integrate(drawn, draws, _UnderDraws(self, draws, rows).positions)
+        return drawn
+
+    def log_seen(self, draws: Draws, cores: int | None = None) -> Floats:
+        """(draws or 1, 1): the log-likelihood of data other than the outcome, such as readings."""
+        return np.reshape(sum(stage.log_seen(draws, cores) for stage in self.row_stages), (-1, 1))
 
     def drawn(self, draws: Draws, rows: RowIndex) -> Drawn:
         """Any fitted rows under every draw, each given the earlier rows of its series."""
@@ -182,6 +200,10 @@ class Spec:
     @cached_property
     def dependence(self) -> Dependence | None:
         return next((x for x in self.row_stages if isinstance(x, Dependence)), None)
+
+    @cached_property
+    def marginalising(self) -> Marginalising | None:
+        return next((x for x in self.row_stages if isinstance(x, Marginalising)), None)
 
     @cached_property
     def history(self) -> History | None:
@@ -208,6 +230,7 @@ class _UnderDraws:
     spec: Spec
     draws: Draws
     rows: RowIndex
+    shifts: Shifts | None = None
 
     @property
     def positions(self) -> Integers:
@@ -215,7 +238,7 @@ class _UnderDraws:
         return np.arange(*rows.indices(size)) if isinstance(rows, slice) else rows
 
     def of_model(self) -> list[Floats]:
-        return self.spec.law_parameters(self.draws, self.rows)
+        return self.spec.law_parameters(self.draws, self.rows, self.shifts)
 
     def scalar(self, name: str) -> Floats:
         return self.draws[name][:, None]
@@ -240,7 +263,7 @@ def reader_for(request: Request, data: Table) -> Callable[..., Rows]:
     """`read_rows`, with all that does not depend on the family or the formulas."""
     return partial(
         read_rows,
-        censored=supports_of(request.covariates, data),
+        censored=unread(request.covariates, data),
         data=data,
         trials=request.trials,
         weights=request.weights,
@@ -292,6 +315,7 @@ def read(
         rows = replace(rows, warnings=tuple(dict.fromkeys([*rows.warnings, *doubts])))
     notes = check_series(rows, request, family)
     notes += check_subjects(rows, family, cured=has_cure(request))
+    check_memory(rows, History.of(rows.episodes, family, _through(stages_of(request), law)))
     rows = check_areas(replace(rows, notes=(*rows.notes, *notes)), request.borders)
     rows = check_spellings(rows)
     # Integrating group effects out takes about 15 likelihoods a row.
@@ -333,12 +357,14 @@ def specify(
         user=user,
         neighbours=request.borders and request.borders.read_by(edition),
     )
-    covariates, others, priors = [], {}, dict[str, Prior]()
+    covariates, others, priors = [], dict[str, Predictor](), dict[str, Prior]()
     for name, own in families_of(request.covariates, data).items():
-        covariates.append(CovariateModel.of(name, own, formula_of(name, rows, request.formulas)))
-        others[name], own_priors = covariates[-1].settle(rows, setting)
+        formula = formula_of(name, rows, request.formulas)
+        covariates.append(CovariateModel.of(rows.readings[name], own, formula))
+        own_predictors, own_priors = covariates[-1].settle(rows, setting)
+        others |= own_predictors
         priors |= own_priors
-        reserved |= {*own_priors, *(x.label for x in others[name].term(Linear).estimands(None, ""))}
+    reserved |= {*priors, *(x.label for y in others.values() for x in y.linear.estimands(None, ""))}
     main = Predictor.settle(
         "identity",
         replace(

@@ -49,8 +49,8 @@ def _drift(spec: Spec, ridge: Ridge, parameter: Coefficients | Numeric, builder:
 def declare_covariates(spec: Spec, builder: Builder) -> None:
     """The variables of the censored covariates' own regressions."""
     for covariate in spec.covariates:
-        predictor = spec.predictors[covariate.name]
-        predictor.declare(builder)
+        for name in covariate.predictors:
+            (predictor := spec.predictors[name]).declare(builder)
         for parameter in covariate.parameters:
             start = np.array(parameter.start(predictor.reach), float)
             builder.variable(Free(parameter.name, [spec.priors[parameter.name]], start))

@@ -39,7 +39,6 @@ FEATURES = {
 
 #: The pairs that are refused: words of the error, and the reason that the manual gives.
 REFUSED = {
-    ("id=", "covariates="): ("cannot be combined", "Give each subject one row."),
     ("truncation", "id="): (
         "truncat",
         "Delayed entry goes with episodes, but an upper limit does not. The chance of being in the "

@@ -36,7 +36,23 @@ def study(size=ROWS):
     treated = (table["arm"] == "treated").to_numpy()
     by_site = rng.normal(0, 0.5, (2, SITES))[:, place]
     eta = (0.4 + 0.5 * by_site[1]) * table["x"].to_numpy() + 0.5 * treated + by_site[0]
-    return table.assign(**_times(eta, rng), **_amounts(eta, rng), **_counts(eta, table, rng))
+    return table.assign(
+        **_times(eta, rng), **_amounts(eta, rng), **_counts(eta, table, rng)
+    ).assign(**_with_gaps(table))
+
+
+def _with_gaps(table):
+    """Discrete covariates, of which some cells are empty or give a range."""
+    rng, size = np.random.default_rng(21), len(table)
+    place = np.arange(size)
+    smoker = pd.Series(np.where(table["x"] + rng.normal(size=size) > 0, "yes", "no"))
+    region = pd.Series(rng.permutation(np.resize(["east", "north", "west"], size)))
+    births = pd.Series(rng.poisson(2, size)).map(lambda k: str(k) if k < 4 else ">3")
+    return {
+        "smoker": smoker.mask(place % 5 == 1),
+        "region": region.mask(place % 7 == 1),
+        "births": births.mask(place % 9 == 2),
+    }
 
 
 def _times(eta, rng):

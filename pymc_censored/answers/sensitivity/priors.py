@@ -87,8 +87,7 @@ def power_scale(posterior: Posterior) -> PriorSensitivity:
         "prior": sum(log_priors, np.zeros(posterior.diverging.size)),
         "likelihood": target.summed(draws, target.weights[:, None]),
     }
-    if spec.hidden:
-        totals["likelihood"] += spec.hidden.total_seen(draws, spec.rows.weights)[:, None]
+    totals["likelihood"] += spec.log_seen(draws)
     series, dims = posterior.series(posterior.estimands), ("chain", "draw")
     coords = {dim: np.arange(size) for dim, size in zip(dims, shape, strict=True)}
     estimates: dict[str, tuple[tuple[str, ...], Floats]]

@@ -130,7 +130,8 @@ class Design:
     def narrowed(self, names: Collection[str]) -> tuple[Integers, "Design"]:
         """The columns that read any of these, and a design whose `apply` gives only those.
 
-        Its offset is that part of the whole which reads them.
+        Its offset is that part of the whole which reads them. It keeps the calls if any of those
+        does, and likewise the groups.
         """
         side, coding, wanted = self.side, self._recipe.coding, set(names)
         terms = tuple(term for term in side.terms if wanted.intersection(columns_of(*term)))
@@ -139,9 +140,20 @@ class Design:
         products = tuple(coding.products[column] for column in columns)
         factors = {name: coding.factors[name] for product in products for name, _ in product}
         coding = Coding(factors, tuple(coding.names[column] for column in columns), products, {})
-        side = Side(False, terms, offsets, edition=side.edition)
-        recipe = replace(self._recipe, side=side, coding=coding, groupings=())
+        calls = side.calls if wanted.intersection(columns_of(*side.calls)) else ()
+        groupings = self._recipe.groupings if self.groups_reading(names) else ()
+        side = Side(False, terms, offsets, tuple(x.term for x in groupings), calls, side.edition)
+        recipe = replace(self._recipe, side=side, coding=coding, groupings=groupings)
         return np.array(columns, np.int64), replace(self, variables=side.columns(), _recipe=recipe)
+
+    def groups_reading(self, names: Collection[str]) -> list[int]:
+        """The places among `groups` of the terms with a slope that reads any of these."""
+        reads = []
+        for grouping in self._recipe.groupings:
+            own = not set(names).isdisjoint(grouping.term.effects.columns())
+            columns = [own and column != "1" for column in grouping.columns]
+            reads += [own] if grouping.term.correlated else columns
+        return np.flatnonzero(reads).tolist()
 
     def covariates(
         self, frame: pd.DataFrame, weights: Floats, without: Collection[str] = ()

@@ -30,7 +30,7 @@ from pymc_censored.data.formula.labels import Labels, spell_labels
 from pymc_censored.data.formula.missing_rows import Missing, rows_at_risk, rows_to_keep
 from pymc_censored.data.formula.outcome_parts import OutcomeParts
 from pymc_censored.data.formula.parsing import parse_formulas, without_outcome
-from pymc_censored.data.formula.readings import Readings, Support, filled, read_covariates
+from pymc_censored.data.formula.readings import Readings, filled, read_covariates
 from pymc_censored.data.formula.responses import Reading, Response, Scale, read_response
 from pymc_censored.data.formula.scales import Window, make_outcome, within_support
 from pymc_censored.data.formula.surv import surv_arguments
@@ -106,7 +106,7 @@ def read_rows(
     support: tuple[float, float] = (-np.inf, np.inf),
     edition: int = CURRENT,
     claimed: Collection[str] = (),
-    censored: Mapping[str, Support] | None = None,
+    censored: Mapping[str, Readings] | None = None,
 ) -> Rows:
     """Read a table as a formula describes it.
 
@@ -143,7 +143,7 @@ def read_rows(
     claimed : collection of str
         Functions that kinds of term claim. Their calls are left in ``Design.calls``.
     censored : dict, optional
-        The possible values of each covariate whose cells may be limits, ranges or empty.
+        For each covariate whose cells may be limits, ranges or empty, its readings with no rows.
 
     Returns
     -------
@@ -213,14 +213,15 @@ def read_rows(
     notes += response.notes + remarks
     episodes, distinct = None, frequencies
     if id is not None:
-        varying, entry = [frame[name] for name in covariates], _entry(left, ends[0])
+        varying = [frame[name] for name in (*covariates, *columns_of(*flagged.values()))]
+        entry = _entry(left, ends[0])
         starts = outcome.truncate_lower
         episodes = Episodes.of(frame[id], entry, starts, varying, frequencies > 0, outcome)
         notes += check_episodes(episodes, outcome, frequencies, frame[id])
         distinct = frequencies * episodes.joined(outcome)[1]
     frame = with_typed_limits(frame, flagged, how.labels, notes, warnings)
     table = Evaluator(frame, frequencies, notes=notes, warnings=warnings)
-    readings = read_covariates(table, censored, how.labels, columns_of(left))
+    readings = read_covariates(table, censored, how.labels, columns_of(left), episodes)
     designs, numeric = {}, filled(frame, readings)
     for name, side in sides.items():
         has_intercept = intercept or name != ""

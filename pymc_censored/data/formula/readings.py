@@ -2,35 +2,47 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from pymc_censored.base.errors import DataError, count, listing
 from pymc_censored.base.lines import from_line, to_line
 from pymc_censored.base.types import Floats, Mask
+from pymc_censored.data.formula.episodes import Episodes
 from pymc_censored.data.formula.evaluation import Evaluator
 from pymc_censored.data.formula.expressions import column_node
 from pymc_censored.data.formula.frames import distinct, find_column, fold, label, rows_at
 from pymc_censored.data.formula.labels import MISSING, relabel
-from pymc_censored.data.formula.measurements import measure
+from pymc_censored.data.formula.measurements import Measured, measure
 from pymc_censored.data.formula.values import read_ranges
 
 type Support = tuple[float, float]
 
-_ROUNDS, _FEW_MEASURED = 200, 5
+#: Of the EM algorithm, which is slow where most values are hidden.
+_ROUNDS = 200
+#: With fewer values than this, the data can say little of a family's shape.
+_FEW_MEASURED = 5
 
 
 @dataclass(frozen=True)
 class Readings:
+    """Of a continuous covariate. With only a name and a support, it is ready to be `learnt`."""
+
+    discrete: ClassVar[bool] = False
+
     name: str
-    support: Support
+    support: Support = (-np.inf, np.inf)
     #: Inclusive, and infinite at an open end.
-    lower: Floats
-    upper: Floats
+    lower: Floats = field(default_factory=lambda: np.zeros(0))
+    upper: Floats = field(default_factory=lambda: np.zeros(0))
+    #: Whose the rows are, if they are episodes.
+    episodes: Episodes | None = None
     #: A rough normal law of the values, with the support stretched over the line. Default priors
     #: and the quadrature's nodes follow it.
     centre: float = 0.0
@@ -39,6 +51,23 @@ class Readings:
     @cached_property
     def hidden(self) -> Mask:
         return self.lower < self.upper
+
+    @cached_property
+    def repeats(self) -> Mask:
+        """The episodes that show the reading of the one before, and so are no new look at it."""
+        if (episodes := self.episodes) is None:
+            return np.zeros(len(self.lower), bool)
+        changes = episodes.changing(self.lower) | episodes.changing(self.upper)
+        return episodes.follows[np.argsort(episodes.order)] & ~changes
+
+    def once(self, weights: Floats) -> Floats:
+        return weights * ~self.repeats
+
+    @cached_property
+    def news(self) -> tuple[Floats, Floats]:
+        """The bounds, left open where they only repeat."""
+        lower = np.where(self.repeats, -np.inf, self.lower)
+        return lower, np.where(self.repeats, np.inf, self.upper)
 
     @cached_property
     def ends(self) -> tuple[Floats, Floats]:
@@ -53,6 +82,9 @@ class Readings:
     @cached_property
     def stand_ins(self) -> Floats:
         """A typical value of each row, from which designs learn their knots and scales."""
+        return self.typical_values()
+
+    def typical_values(self) -> Floats:
         values, hidden = self.lower.copy(), self.hidden
         lower, upper = (end[hidden] for end in self.ends)
         means = _moments(lower, upper, self.centre, self.spread)[0]
@@ -63,6 +95,14 @@ class Readings:
         """Values that do not round onto an end of the support, and the log of their slope."""
         reach = (np.inf, 300, 36)[int(np.isfinite(self.support).sum())]
         return from_line(places.clip(-reach, reach), *self.support)
+
+    def inside(self, values: Floats) -> Floats:
+        """Off the ends of the support, onto which a draw may round."""
+        return self.from_line(to_line(values, *self.support))[0]
+
+    def cells(self, values: Floats) -> ArrayLike:
+        """As a table would hold them."""
+        return values
 
     def describe(self) -> str:
         below, above = (np.isinf(end) for end in self.ends)
@@ -76,27 +116,57 @@ class Readings:
         parts = (f"{int(rows.sum()):,} {kind}" for kind, rows in kinds.items() if rows.any())
         return f"Covariate {self.name!r}: {', '.join(parts)}. Hidden values are integrated out."
 
-    def of(self, frame: pd.DataFrame, labels: Mapping[str, str]) -> "Readings":
+    def learnt(self, table: Evaluator) -> Self:
+        """Those of the fitted rows, whose weights `table` has."""
+        own = self.read(table)
+        centre, spread = _rough_law(own, table)
+        return replace(own, centre=centre, spread=spread)
+
+    def of(self, frame: pd.DataFrame, labels: Mapping[str, str]) -> Self:
         """Those of new rows, under the same rough law."""
         column = frame[find_column(self.name, frame.columns)].rename(self.name).to_frame()
         table = Evaluator(relabel(column, [self.name], labels, []))
-        lower, upper = _bounds(table, self.name, self.support)
+        return replace(self, episodes=None).read(table)
+
+    def read(self, table: Evaluator) -> Self:
+        lower, upper = self.bounds_in(table)
         return replace(self, lower=lower, upper=upper)
+
+    def measured(self, table: Evaluator) -> Measured:
+        found = measure(column_node(self.name), table)
+        if (worded := found.below | found.above).any():
+            read_ranges(found.cells[worded], self.name)  # It asks for the limit.
+        return found
+
+    def bounds_in(self, table: Evaluator) -> tuple[Floats, Floats]:
+        found = self.measured(table)
+        (lowest, highest), empty = self.support, np.isnan(found.ranges.lower)
+        lower = np.where(empty, -np.inf, found.ranges.lower)
+        upper = np.where(empty, np.inf, found.ranges.upper)
+        if (bad := (upper <= lowest) | (lower >= highest)).any():
+            raise DataError(
+                f"Column {self.name!r} has {label(found.cells[bad].iloc[0])!r} in "
+                f"{rows_at(table.frame.index, bad)}, but its family lies strictly between "
+                f"{lowest:g} and {highest:g}. If such a cell means 'below detection', write its "
+                "limit, as '<0.5'. Otherwise correct it, or choose a family that allows it."
+            )
+        return np.where(lower > lowest, lower, -np.inf), np.where(upper < highest, upper, np.inf)
 
 
 def read_covariates(
     table: Evaluator,
-    supports: Mapping[str, Support],
+    unread: Mapping[str, Readings],
     labels: Mapping[str, str],
     outcome: Iterable[str],
+    episodes: Episodes | None,
 ) -> dict[str, Readings]:
     """`table` has the rows' weights, and takes notes and warnings. `outcome` are its columns."""
-    if supports:
-        _refuse_shared_labels(table.frame, [*supports, *outcome], supports, labels)
+    if unread:
+        _refuse_shared_labels(table.frame, [*unread, *outcome], unread, labels)
     found = {}
-    for name, support in supports.items():
+    for name, blank in unread.items():
         own = replace(table, frame=relabel(table.frame, [name], labels, table.notes))
-        found[name] = _with_rough_law(Readings(name, support, *_bounds(own, name, support)), own)
+        found[name] = replace(blank, episodes=episodes).learnt(own)
         table.notes.append(found[name].describe())
     return found
 
@@ -107,7 +177,7 @@ def filled(frame: pd.DataFrame, readings: Mapping[str, Readings]) -> pd.DataFram
         return frame
     frame = frame.rename(columns={find_column(name, frame.columns): name for name in readings})
     for name, own in readings.items():
-        frame[name] = own.stand_ins
+        frame[name] = own.cells(own.stand_ins)
     return frame
 
 
@@ -125,29 +195,13 @@ def _refuse_shared_labels(
             )
 
 
-def _bounds(table: Evaluator, name: str, support: Support) -> tuple[Floats, Floats]:
-    found = measure(column_node(name), table)
-    if (worded := found.below | found.above).any():
-        read_ranges(found.cells[worded], name)  # It asks for the limit.
-    (lowest, highest), empty = support, np.isnan(found.ranges.lower)
-    lower = np.where(empty, -np.inf, found.ranges.lower)
-    upper = np.where(empty, np.inf, found.ranges.upper)
-    if (bad := (upper <= lowest) | (lower >= highest)).any():
-        raise DataError(
-            f"Column {name!r} has {label(found.cells[bad].iloc[0])!r} in "
-            f"{rows_at(table.frame.index, bad)}, but its family lies strictly between {lowest:g} "
-            f"and {highest:g}. If such a cell means 'below detection', write its limit, as '<0.5'. "
-            "Otherwise correct it, or choose a family that allows it."
-        )
-    return np.where(lower > lowest, lower, -np.inf), np.where(upper < highest, upper, np.inf)
-
-
-def _with_rough_law(readings: Readings, table: Evaluator) -> Readings:
+def _rough_law(readings: Readings, table: Evaluator) -> tuple[float, float]:
     """By the EM algorithm, with one more row's worth of the first spread to keep it above 0."""
     assert table.weights is not None
+    weights = readings.once(table.weights)
     pairs = np.column_stack(readings.ends)
-    known = np.isfinite(pairs).any(1) & (table.weights > 0)
-    pairs, weights, exact = pairs[known], table.weights[known], ~readings.hidden[known]
+    known = np.isfinite(pairs).any(1) & (weights > 0)
+    pairs, weights, exact = pairs[known], weights[known], ~readings.hidden[known]
     finite = np.isfinite(pairs)
     if not finite.any(0).all() or not np.ptp(pairs[finite]) > 0:
         raise DataError(
@@ -171,7 +225,7 @@ def _with_rough_law(readings: Readings, table: Evaluator) -> Readings:
         shift = (sums[0] + repeats @ (means - origin)) / total
         squares = sums[1] + repeats @ ((means - origin) ** 2 + variances) - total * shift**2
         centre, variance = origin + float(shift), (squares + first) / (total + 1)
-    return replace(readings, centre=centre, spread=math.sqrt(variance))
+    return centre, math.sqrt(variance)
 
 
 def _moments(lower: Floats, upper: Floats, centre: float, spread: float) -> tuple[Floats, Floats]:

@@ -188,9 +188,9 @@ class GroupCoordinates:
         probes = values[name] + _PROBE * spread * np.array([[-1], [0], [1]])
         law, parameters = spec.law, spec.arrange({**values, name: probes}, spec.rows.trials)
         bounds, within = cut_bounds(spec.rows.outcome), truncation_range(spec.rows.outcome)
-        for covariate in (x for x in spec.covariates if x.name == name):
+        for covariate in (x for x in spec.covariates if name in x.predictors):
             law, parameters = covariate.law, covariate.arrange({**values, name: probes})
-            bounds, within = (spec.rows.readings[name].lower, spec.rows.readings[name].upper), None
+            bounds, within = spec.rows.readings[covariate.name].news, None
             weights = spec.rows.weights
         with np.errstate(all="ignore"):
             if (tied := spec.dependence) and (spec.integrable or self.fields) and not name:

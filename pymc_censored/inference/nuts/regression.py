@@ -44,8 +44,7 @@ class NutsSampler:
             ]
             self.penalised = [PenalisedCoordinates(free) for free in self.free if free.scaled_by]
             self.density = self._density(self.built)
-        # The nodes of hidden covariates point at rows, which must then stay where they are.
-        movable = [] if spec.hidden else self.built.row_data
+        movable = [] if any(stage.pins_rows for stage in spec.row_stages) else self.built.row_data
         self._arrays = {x: x.get_value(borrow=True) for x in movable}
 
     def sample(self, settings: Settings, weights: Floats) -> Chains:
@@ -90,7 +89,7 @@ class NutsSampler:
                 draw = self.density.report(self.density.bind(one_row | adapted), point[None])
                 for group in self.groups:
                     adapted.update(group.approximate(draw, weights))
-            if self.spec.hidden or any(stage.looks_back for stage in self.spec.row_stages):
+            if any(stage.looks_back or stage.pins_rows for stage in self.spec.row_stages):
                 # Each block would go through every subject's past, or every node, again.
                 return self.density.bind(data | adapted)
             return bind_in_blocks(self.density, data, self.built.weights, adapted)

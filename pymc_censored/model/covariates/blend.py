@@ -1,15 +1,120 @@
 """`Blend`: the law of an outcome given only what was seen of its covariates."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from pymc_censored.base.errors import DataError
-from pymc_censored.base.types import Draws, Floats, Integers, Mask, Numeric, RowIndex
+from pymc_censored.base.types import Draws, Floats, Integers, Mask, Numeric
 from pymc_censored.likelihood.drawn import Drawn
-from pymc_censored.likelihood.laws.base import Parameters, Range
+from pymc_censored.likelihood.laws.base import Law, Parameters, Range
 from pymc_censored.likelihood.laws.composite import Altered
-from pymc_censored.model.covariates.hidden import Hidden, Trial, flat, log_sum
+from pymc_censored.model.covariates.hidden import Hidden, Trial, Trials, flat, log_sum
+from pymc_censored.model.stages.base import Inner, Inputs, RowStage, Shifts
+from pymc_censored.model.terms.groups import Group
+
+
+@dataclass(frozen=True, eq=False)
+class Marginalising(RowStage):
+    """The outermost stage, which integrates the hidden covariates out of the others' law.
+
+    Episodes that share a hidden value are each scored given the earlier ones, which say what that
+    value is likely to be. The product over a subject is then its exact marginal likelihood.
+    """
+
+    hidden: Hidden
+    base: Law
+    #: Fitted rows under the other stages, with something added to their predictors.
+    given: Callable[[Draws, Integers, Shifts], Drawn]
+    weights: Floats
+    #: Whether another stage carries a subject's past forward, as an accelerated clock does.
+    has_memory: bool
+
+    @property
+    def law(self) -> Law:
+        return self.base
+
+    def parameters(self, inputs: Inputs, inner: Inner) -> list[Numeric]:
+        return inner(inputs)
+
+    @property
+    def key(self) -> Integers:
+        return self.hidden.key
+
+    @property
+    def cost(self) -> int:
+        return round(self.hidden.width)
+
+    @property
+    def pins_rows(self) -> bool:
+        return True
+
+    @cached_property
+    def is_shared(self) -> bool:
+        """Whether any rows share a hidden value."""
+        return bool((self.hidden.runs.lengths[self.hidden.hides] > 1).any())
+
+    @property
+    def moves_others(self) -> bool:
+        """Whether hidden values reach any of the law's parameters but the first."""
+        return any(self.hidden.of_outcome) or (self.has_memory and self.is_shared)
+
+    def can_integrate(self, group: Group) -> bool:
+        slopes = self.hidden.slopes.get("")
+        has_slope = slopes and any(group is x for x in slopes.groups.values())
+        return not (self.is_shared or has_slope)
+
+    def integrate(self, drawn: Drawn, draws: Draws, rows: Integers) -> Drawn:
+        if not self.hidden.hides.any():
+            return drawn
+        numbers = np.arange(drawn.shape[0])[:, None], rows[None]
+        law = Blend(drawn.law, self, draws)
+        return replace(drawn, law=law, parameters=[*drawn.parameters, *numbers])
+
+    def log_seen(self, draws: Draws, cores: int | None = None) -> Floats:
+        return self.hidden.total_seen(draws, self.weights, cores)
+
+    def at(self, draws: Draws, rows: Integers, trials: Trials) -> Drawn:
+        """Fitted rows with their covariates at the trials' values: (nodes, draws, rows)."""
+        return self.given(draws, rows, lambda some: self.hidden.shifts(draws, trials(some)))
+
+    def log_whole(self, draws: Draws, rows: Integers, trials: Trials) -> Floats:
+        """(nodes, draws, rows): the log-likelihood of all the outcomes of each row's run."""
+        if not self.is_shared:
+            drawn = self.at(draws, rows, trials)
+            return _log_likelihood(drawn, drawn.parameters)
+        whole, places = (runs := self.hidden.runs).whole(rows)
+        terms = self._log_counted(draws, whole, trials)
+        is_first = runs.sources[whole] == whole
+        totals = np.add.reduceat(terms, np.flatnonzero(is_first), axis=-1)
+        return totals[..., np.cumsum(is_first)[places] - 1]
+
+    def _log_counted(self, draws: Draws, rows: Integers, trials: Trials) -> Floats:
+        drawn = self.at(draws, rows, trials)
+        return np.where(self.weights[rows] > 0, _log_likelihood(drawn, drawn.parameters), 0)
+
+    def log_weights(self, draws: Draws, trial: Trial) -> Floats:
+        """(nodes, draws, rows): each node's chance before the row's outcome, times a constant."""
+        hidden, runs = self.hidden, self.hidden.runs
+        first = hidden.nodes_of(runs.sources[trial.rows]) if self.is_shared else trial
+        weights = flat(hidden.log_weights(draws, hidden.values(draws, first.rows), first))
+        if not self.is_shared:
+            return weights
+        whole, places = runs.whole(trial.rows)
+        terms = self._log_counted(draws, whole, hidden.nodes_of)
+        return weights + runs.before(terms, whole)[..., places]
+
+    def log_outcome(self, draws: Draws, trial: Trial, drawn: Drawn) -> Floats:
+        """(nodes, ..., draws, rows): of rows at their stand-ins, moved to their nodes."""
+        eta, *others = drawn.parameters
+        between = tuple(range(1, eta.ndim - 1))
+        if self.moves_others:
+            moved = self.at(draws, trial.rows, self.hidden.nodes_of).parameters[1:]
+            others = [np.expand_dims(x, between) if np.ndim(x) == 3 else x for x in moved]
+        shift = self.hidden.shifts(draws, trial).get("", np.zeros((trial.size, 1, 1)))
+        return _log_likelihood(drawn, [eta + np.expand_dims(shift, between), *others])
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +125,7 @@ class Blend(Altered):
     worked through in pieces, since all of them under all draws would not fit in memory.
     """
 
-    hidden: Hidden
+    stage: Marginalising
     draws: Draws
 
     def log_prob(self, lower: Numeric, upper: Numeric, parameters: Parameters) -> Floats:
@@ -34,16 +139,17 @@ class Blend(Altered):
         numbers, rows, out = numbers.ravel(), rows.ravel(), np.empty(np.shape(own[0]))
         copies = out.size // max(1, len(numbers) * len(rows))
         whole = Drawn(self.base, lower, upper, within, own, (len(numbers), len(rows)))
-        for part, places, trial in self.hidden.pieces(rows, len(numbers), copies):
+        for part, places, trial in self.stage.hidden.pieces(rows, len(numbers), copies):
             drawn = _piece(whole, part, places)
             with np.errstate(all="ignore"):
                 if not trial.values:
-                    out[..., part, places] = _log_likelihood(drawn, drawn.parameters[0])
+                    out[..., part, places] = drawn.law.log_likelihood(
+                        drawn.lower, drawn.upper, drawn.within, drawn.parameters
+                    )
                     continue
                 draws = {name: x[numbers[part]] for name, x in self.draws.items()}
-                values = self.hidden.values(draws, trial.rows)
-                weights = flat(self.hidden.log_weights(draws, values, trial))
-                terms = at_nodes(self.hidden, draws, trial, drawn)
+                weights = self.stage.log_weights(draws, trial)
+                terms = self.stage.log_outcome(draws, trial, drawn)
                 terms += np.expand_dims(weights, tuple(range(1, terms.ndim - 2)))
                 out[..., part, places] = log_sum(terms) - log_sum(weights)
         return out
@@ -53,39 +159,20 @@ class Blend(Altered):
 
     def hides(self, parameters: Parameters) -> Mask:
         """Which of the rows have a hidden covariate."""
-        return self.hidden.hides[parameters[-1].ravel()]
-
-
-def blended(drawn: Drawn, hidden: Hidden, draws: Draws, rows: RowIndex) -> Drawn:
-    """From rows at their stand-ins to the same with the hidden values integrated out."""
-    rows = np.arange(len(hidden.table))[rows] if isinstance(rows, slice) else rows
-    numbers = np.arange(drawn.shape[0])[:, None], rows[None]
-    law = Blend(drawn.law, hidden, draws)
-    return replace(drawn, law=law, parameters=[*drawn.parameters, *numbers])
+        return self.stage.hidden.hides[parameters[-1].ravel()]
 
 
 def unblended(drawn: Drawn) -> Drawn:
-    """The reverse, which changes nothing for rows whose covariates are exact."""
+    """The rows at their stand-ins, which changes nothing for those whose covariates are exact."""
     if not isinstance(drawn.law, Blend):
         return drawn
     return replace(drawn, law=drawn.law.base, parameters=drawn.parameters[:-2])
 
 
-def at_nodes(hidden: Hidden, draws: Draws, trial: Trial, drawn: Drawn) -> Floats:
-    """(nodes, ..., draws, rows): the log-likelihood of unblended rows at the trial's values."""
-    eta = drawn.parameters[0]
-    if eta.ndim == 2:
-        eta = flat(hidden.moved("", eta, draws, trial))
-    else:
-        shift = flat(hidden.moved("", np.zeros(()), draws, trial))
-        eta = eta + np.expand_dims(shift, tuple(range(1, eta.ndim - 1)))
+def _log_likelihood(drawn: Drawn, parameters: Parameters) -> Floats:
+    values = drawn.law.log_likelihood(drawn.lower, drawn.upper, drawn.within, parameters)
     # A node so far out that the arithmetic overflows explains nothing.
-    return np.fmax(_log_likelihood(drawn, eta), -np.inf)
-
-
-def _log_likelihood(drawn: Drawn, eta: Floats) -> Floats:
-    parameters = [eta, *drawn.parameters[1:]]
-    return drawn.law.log_likelihood(drawn.lower, drawn.upper, drawn.within, parameters)
+    return np.fmax(values, -np.inf)
 
 
 def _piece(whole: Drawn, draws: slice, rows: Integers) -> Drawn:

@@ -12,7 +12,10 @@ from pymc_censored.data.formula.expressions import column_node, columns_of, func
 from pymc_censored.data.formula.frames import in_formula, is_numeric
 from pymc_censored.data.formula.readings import Readings
 from pymc_censored.data.formula.terms import Side, Term, term_name
+from pymc_censored.model.covariates.runs import Runs, subjects_at
+from pymc_censored.model.history import History
 
+#: A column with more labels than this is left out of a default formula.
 _MOST_LEVELS = 12
 
 
@@ -81,18 +84,18 @@ def _from(name: str, rows: Rows) -> set[str]:
 
 
 def _check_places(rows: Rows) -> None:
-    """Hidden values may move only the linear terms of the outcome, and of later covariates."""
+    """A hidden value may move a slope or a smooth, but not say where a row belongs."""
     for name, readings in rows.readings.items():
         for owner, design in rows.designs.items():
             if name in design.variables:
                 _check_owner(name, owner, rows)
                 _check_terms(name, design.side)
-        if name not in rows.designs[""].variables:
+        if not any(name in x.variables for k, x in rows.designs.items() if k not in rows.readings):
             raise DataError(
                 f"The covariate {name!r} is in no term of the formula. Leave it out of covariates: "
                 "the fit will still compare with those that have it."
             )
-        for group in rows.designs[""].groups:
+        for group in () if rows.episodes else rows.designs[""].groups:
             _check_varies(readings, group)
 
 
@@ -102,11 +105,6 @@ def _check_owner(name: str, owner: str, rows: Rows) -> None:
             f"The formula for {owner!r} cannot use {name!r}: of the censored covariates, each may "
             "depend only on those that are listed before it. Remove the term, or change the order."
         )
-    if owner and owner not in rows.readings:
-        raise DataError(
-            f"The censored covariate {name!r} cannot stand in the formula for {owner!r}. Keep it "
-            "to the main formula."
-        )
 
 
 def _check_terms(name: str, side: Side) -> None:
@@ -114,15 +112,31 @@ def _check_terms(name: str, side: Side) -> None:
         if name in columns_of(*nodes):
             raise DataError(f"The censored covariate {name!r} cannot stand in {place}. {remedy}")
 
-    column = in_formula(name)
-    for call in side.calls:
-        refuse([call], name_of(call), f"Use a plain term, or for a curve cr({column}, df=3).")
+    for call in (x for x in side.calls if function_of(x) != "s"):
+        refuse([call], name_of(call), "Use a plain term, an interaction or a smooth.")
     for group in side.groups:
-        nodes = [*group.factor, *(node for term in group.effects.terms for node in term)]
-        refuse(nodes, "a group term", "For a slope by level, use an interaction with the factor.")
-    for node in (x for term in (*side.terms, side.offsets) for y in term for x in ast.walk(y)):
+        refuse(group.factor, "the factor of a group term", "Use it as a plain term.")
+    slopes = [term for group in side.groups for term in group.effects.terms]
+    terms = (*side.terms, side.offsets, side.calls, *slopes)
+    for node in (x for term in terms for y in term for x in ast.walk(y)):
         if function_of(node) == "isna":
             refuse([node], "isna()", "Its empty cells are modelled, so remove that term.")
+
+
+def check_memory(rows: Rows, history: History | None) -> None:
+    """With a `history`, an episode depends on all the earlier values of its subject."""
+    if not (rows.readings and (episodes := rows.episodes)):
+        return
+    sources = Runs.of(rows.readings, rows.data).sources
+    hides = np.any([own.hidden for own in rows.readings.values()], axis=0)
+    changes = np.isin(episodes.subjects, episodes.subjects[episodes.changing(sources)])
+    if history and (tangled := hides & changes).any():
+        raise DataError(
+            f"The readings change over time and some are hidden, for "
+            f"{subjects_at(episodes, rows.data, tangled)}. On an accelerated clock, or with a cure "
+            "fraction, each episode would depend on all the earlier hidden values. Without a cure, "
+            "use family='weibull_ph', or another model of the hazard."
+        )
 
 
 def _check_varies(readings: Readings, group: GroupDesign) -> None:

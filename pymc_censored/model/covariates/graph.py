@@ -5,19 +5,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
 from pytensor.gradient import disconnected_grad
 
 from pymc_censored.base.errors import DataError
-from pymc_censored.base.types import Floats, Numeric, Tensor
+from pymc_censored.base.types import Floats, Integers, Numeric, Tensor
 from pymc_censored.likelihood.custom.rows import Likelihood
 from pymc_censored.likelihood.laws.base import ALL_ROUNDING, Parameters
 from pymc_censored.likelihood.laws.composite import Altered
 from pymc_censored.model.building import Graph
-from pymc_censored.model.covariates.hidden import Hidden, Trial
+from pymc_censored.model.covariates.blend import Marginalising
+from pymc_censored.model.covariates.hidden import Trial
 from pymc_censored.model.covariates.models import CovariateModel
-from pymc_censored.model.terms.linear import Linear
+from pymc_censored.model.covariates.slopes import Slope
+from pymc_censored.model.stages.base import Shifts
 
-type Hold = Callable[[np.ndarray], Tensor]
+type Hold = Callable[[ArrayLike], Tensor]
 
 #: The variable that holds the likelihood of the covariates' readings.
 READINGS = "covariates"
@@ -45,105 +48,145 @@ def _refusal() -> DataError:
     )
 
 
-def integrate(
-    hidden: Hidden, outcome: Likelihood, values: Mapping[str, Tensor], model: Graph, hold: Hold
-) -> tuple[Likelihood, Likelihood]:
-    """The outcome given the readings, from that at the stand-ins; and the readings themselves.
-
-    `values` are the covariates' predictors at the stand-ins, and their plain parameters.
-    """
-    blocks = [_Block(hidden, trial, values, model, hold) for trial in hidden.nodes.values()]
-    order = hold(np.argsort(np.concatenate([block.trial.rows for block in blocks])))
-    pairs = zip(*(block.scores(outcome) for block in blocks), strict=True)
-    given, seen = (pt.concatenate(parts)[order] for parts in pairs)
-    # The readings have no one value to show, so their variable counts the hidden ones.
-    shown = hold(np.sum([own.hidden for own in hidden.readings.values()], axis=0, dtype=float))
-    scored = (given, outcome.lower, outcome.upper)
-    return (
-        replace(outcome, law=Integrated(outcome.law), within=None, parameters=scored),
-        Likelihood(
-            Integrated(hidden.covariates[0].law),
-            shown,
-            shown,
-            shown,
-            None,
-            None,
-            (seen, shown, shown),
-        ),
-    )
-
-
-@dataclass
-class _Block:
-    """Rows in which the same covariates are hidden. Vectors are (nodes..., rows), flattened."""
-
-    hidden: Hidden
-    trial: Trial
+@dataclass(frozen=True)
+class Ingredients:
+    stage: Marginalising
+    #: All rows at their stand-ins.
+    outcome: Likelihood
+    #: The parameters of some rows, with something added to their predictors.
+    given: Callable[[Integers, Shifts], list[Tensor]]
+    #: The covariates' predictors at the stand-ins, and their plain parameters.
     values: Mapping[str, Tensor]
     model: Graph
     hold: Hold
 
-    def __post_init__(self) -> None:
-        self.shape = (*[self.hidden.size] * len(self.trial.values), 1, len(self.trial.rows))
-        self.owners = self.hold(self.spread(self.trial.rows))
-        self.size, self.length = (
-            self.hold(np.array(x)) for x in (self.hidden.size, self.shape[-1])
-        )
 
-    def spread(self, array: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(array, self.shape).flatten()
+def integrate(parts: Ingredients) -> tuple[Likelihood, Likelihood]:
+    """The outcome given the readings, and the readings themselves."""
+    hidden, outcome, hold = parts.stage.hidden, parts.outcome, parts.hold
+    blocks = [_Block(parts, trial.rows) for trial in hidden.nodes.values()]
+    order = hold(np.argsort(np.concatenate([block.rows for block in blocks])))
+    pairs = zip(*(block.scores() for block in blocks), strict=True)
+    given, seen = (pt.concatenate(each)[order] for each in pairs)
+    if hidden.hides.any():
+        scored = (given, outcome.lower, outcome.upper)
+        outcome = replace(outcome, law=Integrated(outcome.law), within=None, parameters=scored)
+    # The readings have no one value to show, so their variable counts the hidden ones.
+    shown = hold(np.sum([own.hidden for own in hidden.readings.values()], axis=0, dtype=float))
+    # A refit leaves out outcomes and keeps every reading, so these have weights of their own.
+    weights = hold(hidden.runs.once(parts.stage.weights))
+    law = Integrated(hidden.covariates[0].law)
+    return outcome, Likelihood(law, shown, shown, shown, None, weights, (seen, shown, shown))
 
-    def scores(self, outcome: Likelihood) -> tuple[Tensor, Tensor]:
-        weights = pt.add(*map(self.log_weights, self.hidden.covariates), 0.0)
-        still = outcome.take(self.owners)
-        if not self.trial.values:
-            return still.pointwise(), weights
-        eta, *others = still.parameters
-        moved = replace(still, parameters=(self.moved("", eta), *others))
-        # A far node may overflow, and even with no weight it would spoil the gradient.
-        trial = moved.pointwise() + weights
-        usable = ~pt.isnan(trial)
-        if moved.within is not None:
-            usable &= moved.law.log_prob(*moved.within, moved.parameters) >= ALL_ROUNDING
-        trial = self.by_row(pt.where(usable, trial, -np.inf))
-        kept = (trial >= trial.max(0, keepdims=True) - _NEGLIGIBLE).ravel()
-        safe = replace(still, parameters=(pt.where(kept, moved.parameters[0], eta), *others))
-        terms = pt.where(kept & usable, safe.pointwise() + weights, -np.inf)
-        joint, seen = (_log_sum(self.by_row(x), 0)[0] for x in (terms, weights))
-        return joint - seen, seen
+
+class _Block:
+    """Rows in which the same covariates are hidden. Vectors are (nodes..., rows), flattened."""
+
+    def __init__(self, parts: Ingredients, rows: Integers) -> None:
+        self.parts, self.stage, self.hold = parts, parts.stage, parts.hold
+        self.hidden, self.runs = parts.stage.hidden, parts.stage.hidden.runs
+        self.rows = self.runs.whole(rows)[0]
+        self.trial = self.hidden.nodes_of(self.rows)
+        #: The same nodes at the first row of each run, where the covariates' own laws are taken.
+        self.first = self.hidden.nodes_of(self.runs.sources[self.rows])
+        self.length = self.hold(np.array(len(self.rows)))
+        self.still = parts.outcome.take(self.spread(self.rows))
+
+    def spread(self, array: np.ndarray) -> Tensor:
+        return self.hold(np.broadcast_to(array, self.trial.shape).flatten())
 
     def by_row(self, vector: Tensor) -> Tensor:
         return vector.reshape((-1, self.length))
 
+    def scores(self) -> tuple[Tensor, Tensor]:
+        weights = pt.add(*map(self.log_weights, self.hidden.covariates), 0.0)
+        if not self.trial.values:
+            return self.still.pointwise(), weights
+        names = (name for name in self.hidden.of_outcome if name in self.trial.changes)
+        shifts = {name: self.shift(name, self.trial) for name in names}
+        # A far node may overflow, and even with no weight it would spoil the gradient.
+        kept = self.kept(self.at(shifts), weights)
+        safe = self.at({name: pt.where(kept, x, 0.0) for name, x in shifts.items()})
+        terms = self.by_row(pt.where(kept, safe.pointwise(), -np.inf))
+        weights = self.by_row(weights)
+        seen = _log_sum(weights, 0)[0]
+        if not self.stage.is_shared:
+            return _log_sum(terms + weights, 0)[0] - seen, seen
+        weights = weights + self.earlier(terms)
+        return (_log_sum(terms + weights, 0) - _log_sum(weights, 0))[0], seen
+
+    def earlier(self, terms: Tensor) -> Tensor:
+        """(nodes, rows): the log-likelihood of the earlier rows of each run."""
+        counted = self.hold(self.stage.weights[self.rows] > 0)
+        return self.runs.before(pt.where(counted, terms, 0.0), self.rows, self.hold)
+
+    def kept(self, moved: Likelihood, weights: Tensor) -> Tensor:
+        """The nodes that add to a likelihood. The rows of a run keep the same ones."""
+        terms = moved.pointwise()
+        usable = ~pt.isnan(terms + weights)
+        if moved.within is not None:
+            usable &= moved.law.log_prob(*moved.within, moved.parameters) >= ALL_ROUNDING
+        terms, weights = self.by_row(pt.where(usable, terms, -np.inf)), self.by_row(weights)
+        joint = terms + weights + (self.earlier(terms) if self.stage.is_shared else 0.0)
+        kept = joint >= joint.max(0, keepdims=True) - _NEGLIGIBLE
+        if not self.stage.is_shared:
+            return kept.ravel() & usable
+        firsts = self.hold(self.places(self.first.rows))
+
+        def in_any_row(mask: Tensor) -> Tensor:
+            return pt.zeros_like(joint)[:, firsts].inc(mask)[:, firsts] > 0
+
+        return (in_any_row(kept) & ~in_any_row(pt.isinf(terms))).ravel()
+
+    def places(self, rows: Integers) -> Integers:
+        order = np.argsort(self.rows)
+        return order[np.searchsorted(self.rows, rows, sorter=order)]
+
+    def at(self, shifts: Mapping[str, Tensor]) -> Likelihood:
+        """The outcome at the nodes."""
+        eta, *others = self.still.parameters
+        if self.stage.moves_others:
+
+            def of_rows(rows: Integers) -> dict[str, Tensor]:
+                places = self.hold(self.places(rows))
+                return {name: self.by_row(x)[:, places] for name, x in shifts.items()}
+
+            pairs = zip(self.parts.given(self.rows, of_rows)[1:], others, strict=True)
+            others = [moved.ravel() if moved.ndim == 2 else still for moved, still in pairs]
+        return replace(self.still, parameters=(eta + shifts.get("", 0.0), *others))
+
     def log_weights(self, covariate: CovariateModel) -> Tensor:
         """The chance of its reading given the earlier covariates, shared out among its nodes."""
-        name, law, rows = covariate.name, covariate.law, self.trial.rows
-        eta, *others = covariate.arrange(self.values)
-        parameters = [self.moved(name, eta[self.owners] if eta.ndim else eta), *others]
-        own = self.hidden.readings[name]
-        bounds = (self.hold(self.spread(x[rows])) for x in (own.lower, own.upper))
-        chance = law.log_prob(next(bounds), next(bounds), parameters)
-        if name not in self.trial.values:
+        name, law, first = covariate.name, covariate.law, self.first
+        values = dict(self.parts.values)
+        for own in covariate.predictors:
+            eta = values[own][self.spread(first.rows)] if values[own].ndim else values[own]
+            values[own] = eta + self.shift(own, first) if own in first.changes else eta
+        parameters = covariate.arrange(values)
+        lower, upper = (self.spread(x[first.rows]) for x in self.hidden.readings[name].news)
+        chance = law.log_prob(lower, upper, parameters)
+        if name not in first.values:
             return chance
-        x, widths = (
-            self.hold(self.spread(y[name])) for y in (self.trial.values, self.trial.log_widths)
-        )
-        inner = self.size ** (self.trial.values[name].ndim - 3) * self.length
-        logs = (law.log_prob(x, x, parameters) + widths).reshape((-1, self.size, inner))
+        x, widths = self.spread(first.values[name]), self.spread(first.log_widths[name])
+        size, *later = first.shape[-first.values[name].ndim :]
+        shape = (-1, self.hold(np.array(size)), self.hold(np.prod(later)))
+        logs = (law.log_prob(x, x, parameters) + widths).reshape(shape)
         return chance + (logs - _log_sum(logs, 1)).ravel()
 
-    def moved(self, name: str, eta: Tensor) -> Tensor:
-        if name not in self.trial.changes:
-            return eta
-        columns, changes = (
-            self.hidden.moving[name],
-            list(map(self.spread, self.trial.changes[name])),
-        )
-        if len(columns):
-            beta = self.model[self.hidden.predictors[name].term(Linear).beta_name]
-            matrix = self.hold(np.column_stack(changes[: len(columns)]))
-            eta = eta + matrix @ beta[self.hold(columns)]
-        return eta + self.hold(changes[-1]) if len(changes) > len(columns) else eta
+    def shift(self, name: str, trial: Trial) -> Tensor:
+        """What the nodes add to a predictor."""
+        own = self.hidden.slopes[name]
+
+        def coefficient(slope: Slope) -> Tensor | float:
+            if slope.variable is None:
+                return 1.0
+            variable = self.parts.model[slope.variable]
+            if slope.group is not None:
+                return variable[self.spread(own.groups[slope.group].design.places[trial.rows])]
+            return variable if slope.position is None else variable[self.hold(slope.position)]
+
+        pairs = zip(own.slopes, trial.changes[name], strict=True)
+        return pt.add(*(coefficient(slope) * self.spread(change) for slope, change in pairs), 0.0)
 
 
 def _log_sum(logs: Tensor, axis: int) -> Tensor:

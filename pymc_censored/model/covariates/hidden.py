@@ -1,14 +1,15 @@
 """`Hidden`: the values that censored covariates may have in each row, and how likely each is.
 
 The integral over a hidden value is a sum over fixed nodes, so the designs at the nodes are data,
-whatever transforms the formula has. The nodes are Gauss and Legendre's, in the quantiles of a wide
-logistic law. Their weights are scaled to add up to the exact chance of the row's range, so that
-even a coarse rule gives a proper law of the outcome, and no spike that a sampler could climb.
+whatever transforms the formula has. A count's or a category's nodes are its values. Others are
+Gauss and Legendre's, in the quantiles of a wide logistic law. Their weights are scaled to add up to
+the exact chance of the row's range, so that even a coarse rule gives a proper law of the outcome,
+and no spike that a sampler could climb.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -17,17 +18,30 @@ from scipy import special
 from pymc_censored.base.cores import in_threads
 from pymc_censored.base.errors import DataError, listing
 from pymc_censored.base.types import Draws, Floats, Integers, Mask
-from pymc_censored.data.formula.frames import find_column, rows_at
+from pymc_censored.data.formula import Design
+from pymc_censored.data.formula.discrete_readings import DiscreteReadings
+from pymc_censored.data.formula.episodes import Episodes
+from pymc_censored.data.formula.frames import match_column, rows_at
 from pymc_censored.data.formula.readings import Readings, filled
 from pymc_censored.likelihood.families.logistic import Logistic
 from pymc_censored.likelihood.laws.base import KernelLaw
 from pymc_censored.model.covariates.models import CovariateModel
+from pymc_censored.model.covariates.runs import Runs
+from pymc_censored.model.covariates.slopes import Slopes
 from pymc_censored.model.predictor import Predictor
-from pymc_censored.model.terms.linear import Linear
 
 #: The numbers of nodes for each hidden value. The last only checks the one before it.
 SIZES = (12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384)
-_MOST_IN_A_ROW, _MOST_IN_ALL, _MOST_TOGETHER = 4096, 50_000_000, 3
+#: Nodes are no longer added once a row has this many, which keeps a fit to minutes.
+_MOST_IN_A_ROW = 4096
+#: Or the whole table this many, whose designs must fit in memory.
+_MOST_IN_ALL = 50_000_000
+#: So many continuous values in a row get all of `SIZES` each. More of them get fewer.
+_FULL_DEPTH = 3
+#: With more than this in a row, not even three nodes each can be had.
+_MOST_DEPTH = 6
+#: A row that needs more nodes than this under the coarsest rule is refused.
+_MOST_AT_FIRST = 20_000
 #: Nodes × draws × rows that stay in the processor's cache.
 _CELLS = 100_000
 #: With this scale, in rough sds, the nodes follow the long left tail of a gamma's log too.
@@ -45,18 +59,27 @@ class Trial:
     values: Values
     #: How much of the covariate's range each value stands for.
     log_widths: Values
-    #: For each predictor that they move: its `moving` columns, less those at the stand-ins.
+    #: For each predictor that they move: the columns of its `Slopes`, less those at the stand-ins.
     changes: Values
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes((1, len(self.rows)), *(x.shape for x in self.values.values()))
+
+    @property
     def size(self) -> int:
-        return int(np.prod([x.size // len(self.rows) for x in self.values.values()]))
+        """The nodes of one row."""
+        return int(np.prod(self.shape[:-2]))
 
     def take(self, places: Integers) -> "Trial":
         arrays = (self.values, self.log_widths, self.changes)
         return Trial(
             self.rows[places], *({k: x[..., places] for k, x in y.items()} for y in arrays)
         )
+
+
+type Trials = Callable[[Integers], Trial]
+"""The same values, for any rows of the same runs."""
 
 
 @dataclass(frozen=True)
@@ -67,10 +90,33 @@ class Hidden:
     readings: Mapping[str, Readings]
     table: pd.DataFrame
     size: int
+    #: For new rows: the predictors' designs, and the seed of the effects of unseen groups.
+    designs: Mapping[str, Design] | None = None
+    new_seed: int | None = None
 
     def on(self, table: pd.DataFrame, labels: Mapping[str, str]) -> "Hidden":
         readings = {name: own.of(table, labels) for name, own in self.readings.items()}
         return replace(self, readings=readings, table=table)
+
+    def along(self, episodes: Episodes) -> "Hidden":
+        """The same rows as episodes of subjects."""
+        readings = {name: replace(own, episodes=episodes) for name, own in self.readings.items()}
+        return replace(self, readings=readings)
+
+    @cached_property
+    def runs(self) -> Runs:
+        return Runs.of(self.readings, self.table)
+
+    @cached_property
+    def slopes(self) -> dict[str, Slopes]:
+        """Of the predictors that read any of the covariates."""
+        every = {name: Slopes(x, tuple(self.readings)) for name, x in self.predictors.items()}
+        return {name: own for name, own in every.items() if own.slopes}
+
+    @cached_property
+    def of_outcome(self) -> list[str]:
+        """Those of `slopes` that are no covariate's own."""
+        return [k for k in self.slopes if not any(k in x.predictors for x in self.covariates)]
 
     @cached_property
     def filled(self) -> pd.DataFrame:
@@ -79,7 +125,7 @@ class Hidden:
     @cached_property
     def hides(self) -> Mask:
         """The rows in which any covariate is hidden."""
-        return self._counts > 0
+        return np.any([own.hidden for own in self.readings.values()], axis=0)
 
     @cached_property
     def key(self) -> Integers:
@@ -89,23 +135,37 @@ class Hidden:
     @property
     def width(self) -> float:
         """The mean number of nodes in a row."""
-        return float(np.mean(float(self.size) ** self._counts))
+        return float(np.mean(self._sizes(self.size)))
 
     @property
     def is_affordable(self) -> bool:
-        in_a_row, in_all = self.size ** int(self._counts.max()), self.width * len(self.table)
-        return self.size < SIZES[-1] and in_a_row <= _MOST_IN_A_ROW and in_all <= _MOST_IN_ALL
+        # The first refinement is always allowed: a long sum over counts needs it most.
+        sizes, most = self._sizes(self.size), max(_MOST_IN_A_ROW, self._sizes(SIZES[1]).max())
+        return bool(self.size < SIZES[-1] and sizes.max() <= most and sizes.sum() <= _MOST_IN_ALL)
 
     @cached_property
-    def _counts(self) -> Integers:
-        counts = np.sum([own.hidden for own in self.readings.values()], axis=0)
-        if (crowded := counts > _MOST_TOGETHER).any():
+    def _depths(self) -> Integers:
+        """How many continuous values each row hides."""
+        return np.sum([own.hidden * (not own.discrete) for own in self.readings.values()], axis=0)
+
+    def _sizes(self, size: int) -> Floats:
+        """Each row's number of nodes."""
+        depths = range(self._depths.max() + 1)
+        sizes = np.array([float(_nodes_each(size, depth)) ** depth for depth in depths])
+        discrete = (
+            x.sizes(size) for x in self.readings.values() if isinstance(x, DiscreteReadings)
+        )
+        return np.prod([sizes[self._depths], *discrete], axis=0)
+
+    def check_size(self) -> None:
+        if (
+            crowded := (self._depths > _MOST_DEPTH) | (self._sizes(SIZES[0]) > _MOST_AT_FIRST)
+        ).any():
             raise DataError(
-                f"More than {_MOST_TOGETHER} of the covariates {listing(map(repr, self.readings))} "
-                f"are hidden together in {rows_at(self.table.index, crowded)}, which is too many "
-                "to integrate out. Use fewer of them."
+                f"The values of {listing(map(repr, self.readings))} that may be hidden together in "
+                f"{rows_at(self.table.index, crowded)} are too many to integrate out. Use fewer "
+                "covariates, or a continuous family for a large count."
             )
-        return counts
 
     def alike(self, rows: Integers) -> Iterator[tuple[list[str], Integers]]:
         """Each set of covariates that are hidden together, with its places among `rows`."""
@@ -116,7 +176,7 @@ class Hidden:
 
     @cached_property
     def _kinds(self) -> Integers:
-        kinds = np.zeros(len(self._counts), np.int64)
+        kinds = np.zeros(len(self.table), np.int64)
         for own in self.readings.values():
             kinds = pd.factorize(2 * kinds + own.hidden)[0]
         return kinds
@@ -124,82 +184,96 @@ class Hidden:
     @cached_property
     def nodes(self) -> dict[tuple[str, ...], Trial]:
         """For each set of hidden covariates, its rows' nodes: one axis for each of the set."""
-        shares, log_weights = self.rule
-        found = {}
-        for names, rows in self.alike(np.arange(len(self.table))):
-            shapes = {name: (-1, *[1] * (len(names) - k + 1)) for k, name in enumerate(names)}
-            trial = self.at_shares(rows, {k: shares.reshape(x) for k, x in shapes.items()})
-            widths = {k: trial.log_widths[k] + log_weights.reshape(x) for k, x in shapes.items()}
-            found[tuple(names)] = replace(trial, log_widths=widths)
-        return found
+        self.check_size()
+        every = np.arange(len(self.table))
+        return {tuple(names): self._nodes(names, rows) for names, rows in self.alike(every)}
 
-    @cached_property
-    def rule(self) -> tuple[Floats, Floats]:
-        """The nodes as shares of a range, and the logs of their weights."""
-        points, weights = special.roots_legendre(self.size)
-        return (points + 1) / 2, np.log(weights / 2)
-
-    def at_shares(self, rows: Integers, shares: Values) -> Trial:
-        """The values that lie these shares of the way through their ranges."""
+    def _nodes(self, names: list[str], rows: Integers) -> Trial:
         values, log_widths = {}, {}
-        for name, share in shares.items():
-            own = self.readings[name]
-            wide, (lower, upper) = (
-                (own.centre, _REACH * own.spread),
-                (end[rows] for end in own.ends),
-            )
-            places = _WIDE.quantile(share, wide, (lower, upper))
-            values[name], log_slope = own.from_line(places)
-            log_widths[name] = log_slope - _WIDE.log_prob(places, places, wide)
+        for axis, name in enumerate(names):
+            if isinstance(own := self.readings[name], DiscreteReadings):
+                x, widths = own.grid(rows, self.size)
+            else:
+                shares, log_weights = (each[:, None] for each in self.rule(names))
+                x, widths = self.at_shares(name, rows, shares)
+                widths = widths + log_weights
+            shape = (-1, *[1] * (len(names) - axis), len(rows))
+            values[name], log_widths[name] = x.reshape(shape), widths.reshape(shape)
         return replace(self.at_values(rows, values), log_widths=log_widths)
+
+    def nodes_of(self, rows: Integers) -> Trial:
+        """Of rows in which the same covariates are hidden."""
+        whole = self.nodes[tuple(k for k, own in self.readings.items() if own.hidden[rows[0]])]
+        return whole.take(np.searchsorted(whole.rows, rows))
+
+    def rule(self, names: Sequence[str]) -> tuple[Floats, Floats]:
+        """For each continuous one of these: the nodes as shares of a range, and log weights."""
+        return _legendre(_nodes_each(self.size, sum(not self.readings[x].discrete for x in names)))
+
+    def at_shares(self, name: str, rows: Integers, shares: Floats) -> tuple[Floats, Floats]:
+        """The values that lie these shares of the way through their ranges, and log widths."""
+        own = self.readings[name]
+        wide = own.centre, _REACH * own.spread
+        places = _WIDE.quantile(shares, wide, (own.ends[0][rows], own.ends[1][rows]))
+        values, log_slope = own.from_line(places)
+        return values, log_slope - _WIDE.log_prob(places, places, wide)
 
     def at_values(self, rows: Integers, values: Values) -> Trial:
         changes = {}
-        for name, predictor in self.predictors.items():
-            if own := {k: x for k, x in values.items() if k in predictor.design.variables}:
-                moved = self._columns(predictor, rows, own)
-                still = self._columns(predictor, rows, {})
+        for name, slopes in self.slopes.items():
+            if own := {k: x for k, x in values.items() if k in slopes.design.variables}:
+                moved, still = self._columns(slopes, rows, own), self._columns(slopes, rows, {})
                 changes[name] = moved - np.expand_dims(still, tuple(range(1, moved.ndim - 1)))
         return Trial(rows, values, {}, changes)
 
-    def _columns(self, predictor: Predictor, rows: Integers, values: Values) -> Floats:
-        """(columns, ..., rows): those that censored covariates move, and then their offset."""
+    def over_runs(self, trial: Trial) -> Trials:
+        def at(rows: Integers) -> Trial:
+            if np.array_equal(rows, trial.rows):
+                return trial
+            sources, firsts = np.unique(self.runs.sources[trial.rows], return_index=True)
+            places = firsts[np.searchsorted(sources, self.runs.sources[rows])]
+            return self.at_values(rows, {k: x[..., places] for k, x in trial.values.items()})
+
+        return at
+
+    def _columns(self, slopes: Slopes, rows: Integers, values: Values) -> Floats:
+        """(slopes, ..., rows)."""
         shape = np.broadcast_shapes(rows.shape, *(x.shape for x in values.values()))
-        part = predictor.design.narrowed(self.readings)[1]
-        table = self.filled[[find_column(name, self.filled.columns) for name in part.variables]]
-        table = table.take(np.broadcast_to(rows, shape).ravel())
+        found = (match_column(name, self.filled.columns) for name in slopes.design.variables)
+        table = self.filled[list(filter(None, found))].take(np.broadcast_to(rows, shape).ravel())
         for name, own in values.items():
-            table[name] = np.broadcast_to(own, shape).ravel()
+            table[name] = self.readings[name].cells(np.broadcast_to(own, shape).ravel())
         try:
-            design = part.apply(table)
+            return slopes.columns(slopes.design.apply(table)).reshape(-1, *shape)
         except DataError as error:
             raise DataError(
                 f"The formula must be defined for every value that {listing(map(repr, values))} "
                 "may have under its family. Change the term, or choose a family that keeps to "
                 f"where it is defined, as 'lognormal' does for a log. As it is: {error}"
             ) from None
-        offset = [] if design.offset is None else [design.offset]
-        return np.array([*design.matrix.T, *offset]).reshape(-1, *shape)
-
-    @cached_property
-    def moving(self) -> dict[str, Integers]:
-        """Each predictor's columns that read a censored covariate."""
-        return {k: x.design.narrowed(self.readings)[0] for k, x in self.predictors.items()}
 
     def moved(self, name: str, eta: Floats, draws: Draws, trial: Trial) -> Floats:
         """A predictor at the trial's values, from that at the stand-ins."""
         if name not in trial.changes:
             return eta
-        columns, beta = self.moving[name], self.predictors[name].term(Linear).beta_name
-        for k, change in enumerate(trial.changes[name]):
-            eta = eta + (draws[beta][:, columns[k], None] * change if k < len(columns) else change)
+        own = self.slopes[name]
+        design = (self.designs or {}).get(name, own.predictor.design)
+        for slope, change in zip(own.slopes, trial.changes[name], strict=True):
+            eta = eta + change * own.coefficient(slope, draws, design, trial.rows, self.new_seed)
         return eta
+
+    def shifts(self, draws: Draws, trial: Trial) -> dict[str, Floats]:
+        """(nodes, draws, rows): what the trial's values add to the outcome's predictors."""
+        shape = (*trial.shape[:-2], len(next(iter(draws.values()))), len(trial.rows))
+        return {
+            name: flat(np.broadcast_to(self.moved(name, np.zeros(()), draws, trial), shape))
+            for name in self.of_outcome
+        }
 
     def values(self, draws: Draws, rows: Integers) -> dict[str, Floats]:
         """What the covariates' laws need of a spec's `values`, for fitted rows."""
-        values = {
-            x.name: self.predictors[x.name].evaluate(draws, rows=rows) for x in self.covariates
-        }
+        names = (name for x in self.covariates for name in x.predictors)
+        values = {name: self.predictors[name].evaluate(draws, rows=rows) for name in names}
         return values | {
             y.name: draws[y.name][:, None] for x in self.covariates for y in x.parameters
         }
@@ -210,7 +284,8 @@ class Hidden:
         """Some draws, some places among `rows` and their nodes, until all have been given."""
         for names, places in self.alike(rows):
             whole = self.nodes[tuple(names)]
-            room = max(1, _CELLS // (whole.size * copies))
+            length = int(self.runs.lengths[rows[places]].mean())
+            room = max(1, _CELLS // (whole.size * copies * length))
             for start in range(0, len(places), room):
                 some = places[start : start + room]
                 trial, step = whole.take(np.searchsorted(whole.rows, rows[some])), room // len(some)
@@ -249,6 +324,7 @@ class Hidden:
 
     def total_seen(self, draws: Draws, weights: Floats, cores: int | None = None) -> Floats:
         """Under each draw, the sum of `log_seen` over all rows times their `weights`."""
+        weights = self.runs.once(weights)
         rows, size = np.flatnonzero(weights), len(next(iter(draws.values())))
         blocks = np.array_split(rows, 1 + len(rows) // 1000)
         step = _CELLS // len(blocks[0])
@@ -269,8 +345,8 @@ class Hidden:
         self, covariate: CovariateModel, draws: Draws, values: Values, trial: Trial
     ) -> Floats:
         """Of its reading, given the earlier covariates: a density if it is exact."""
-        own, parameters = self.readings[covariate.name], self._law(covariate, draws, values, trial)
-        return covariate.law.log_prob(own.lower[trial.rows], own.upper[trial.rows], parameters)
+        lower, upper = (end[trial.rows] for end in self.readings[covariate.name].news)
+        return covariate.law.log_prob(lower, upper, self._law(covariate, draws, values, trial))
 
     def log_density(
         self, covariate: CovariateModel, draws: Draws, values: Values, trial: Trial
@@ -288,12 +364,28 @@ class Hidden:
     def _law(
         self, covariate: CovariateModel, draws: Draws, values: Values, trial: Trial
     ) -> list[Floats]:
-        eta, *others = covariate.arrange(values)
-        return [self.moved(covariate.name, eta, draws, trial), *others]
+        moved = {
+            name: self.moved(name, values[name], draws, trial) for name in covariate.predictors
+        }
+        return covariate.arrange({**values, **moved})
 
     def _from_first_hidden(self, trial: Trial) -> tuple[CovariateModel, ...]:
         is_hidden = [x.name in trial.values for x in self.covariates]
         return self.covariates[is_hidden.index(True) :] if trial.values else ()
+
+
+def _nodes_each(size: int, depth: int) -> int:
+    """For each of `depth` continuous values that are hidden in one row."""
+    if depth <= _FULL_DEPTH:
+        return size
+    # It starts at no more nodes in all than `_FULL_DEPTH` values have, and grows with each rule.
+    return int(SIZES[0] ** (_FULL_DEPTH / depth)) + 2 * SIZES.index(size)
+
+
+@cache
+def _legendre(size: int) -> tuple[Floats, Floats]:
+    points, weights = special.roots_legendre(size)
+    return (points + 1) / 2, np.log(weights / 2)
 
 
 def flat(nodes: Floats) -> Floats:

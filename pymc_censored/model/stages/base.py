@@ -5,14 +5,15 @@ came to be seen. `Spec.fold` applies the first kind and then the second, in NumP
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_censored.base.types import Integers, Numeric
+from pymc_censored.base.types import Draws, Floats, Integers, Numeric
+from pymc_censored.likelihood.drawn import Drawn
 from pymc_censored.likelihood.families.base import Family, Parameter
 from pymc_censored.likelihood.laws.base import Law
 from pymc_censored.model.terms.groups import Group
@@ -31,6 +32,10 @@ class Stage:
     wrap: Callable[[Law], Law]
     #: Why it cannot go with a family, if it cannot.
     obstacle: Callable[[Family], str | None] = lambda family: None
+
+
+type Shifts = Callable[[Integers], Mapping[str, Numeric]]
+"""For some rows, what is added to each predictor by name. It may have more axes, in front."""
 
 
 class Inputs(Protocol):
@@ -85,6 +90,19 @@ class RowStage(ABC):
     def looks_back(self) -> bool:
         """Whether a row's parameters need other rows, so that blocks of rows would repeat work."""
         return False
+
+    @property
+    def pins_rows(self) -> bool:
+        """Whether its graph points at rows, so that NUTS may neither merge nor reorder them."""
+        return False
+
+    def integrate(self, drawn: Drawn, draws: Draws, rows: Integers) -> Drawn:
+        """The folded rows in NumPy, with any latent values of this stage integrated out."""
+        return drawn
+
+    def log_seen(self, draws: Draws, cores: int | None = None) -> Floats | float:
+        """Under each draw, the log-likelihood of any data of its own, which every refit keeps."""
+        return 0.0
 
     def can_integrate(self, group: Group) -> bool:
         """Whether the group's effects still reach the law only through its first parameter."""

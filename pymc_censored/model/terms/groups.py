@@ -224,14 +224,30 @@ class Groups:
                     yield effects[:, np.maximum(codes, 0)] * (values[:, column] * (codes >= 0))
             if new_seed is None or (codes >= 0).all():
                 continue
-            # The same seed, group and draws give the same effect in every call.
-            root = group.root(draws)
-            unseen = np.zeros((len(root), len(codes)))
-            for code in np.unique(codes[codes < 0]):
-                rng = np.random.default_rng([new_seed, position, -code, *self.name.encode()])
-                effects = root @ rng.standard_normal((len(root), group.width, 1))
-                unseen[:, codes == code] = effects[..., 0] @ values[codes == code].T
+            is_new = codes < 0
+            unseen = np.zeros((len(draws[group.sd(0)]), len(codes)))
+            effects = self._unseen(position, draws, codes[is_new], new_seed)
+            unseen[:, is_new] = np.einsum("drc,rc->dr", effects, values[is_new])
             yield unseen
+
+    def effects(self, position: int, draws: Draws, codes: Integers, new_seed: int | None) -> Floats:
+        """(draws, rows, columns): those of one of the groups, for the levels with these codes."""
+        group, is_new = self.groups[position], codes < 0
+        columns = [draws[group.effect(k)][:, np.maximum(codes, 0)] for k in range(group.width)]
+        found = np.stack(columns, axis=-1) * ~is_new[:, None]
+        if new_seed is not None and is_new.any():
+            found[:, is_new] = self._unseen(position, draws, codes[is_new], new_seed)
+        return found
+
+    def _unseen(self, position: int, draws: Draws, codes: Integers, seed: int) -> Floats:
+        """The same seed, group and draws give the same effect in every call."""
+        root = self.groups[position].root(draws)
+        found = np.empty((len(root), len(codes), root.shape[1]))
+        for code in np.unique(codes):
+            rng = np.random.default_rng([seed, position, -code, *self.name.encode()])
+            effects = root @ rng.standard_normal((*root.shape[:2], 1))
+            found[:, codes == code] = effects[:, None, :, 0]
+        return found
 
     def columns(self, design: Design) -> Iterator[np.ndarray]:
         for group in design.groups:

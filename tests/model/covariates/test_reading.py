@@ -131,10 +131,13 @@ def test_its_parameters_take_priors_and_keep_clear_of_other_names():
 
 
 BY_WELL = TABLE.assign(lead=np.repeat(["<1", "2", "3", "4", "<1"] * 2, 6))
-FOUR = TABLE.assign(
-    **{name: TABLE["z"].sample(frac=1, random_state=k).to_numpy() for k, name in enumerate("abcd")}
+SEVEN = TABLE.assign(
+    **{
+        name: TABLE["z"].sample(frac=1, random_state=k).to_numpy()
+        for k, name in enumerate("abcdefg")
+    }
 )
-FOUR.loc[3, list("abcd")] = np.nan
+SEVEN.loc[3, list("abcdefg")] = np.nan
 
 
 @pytest.mark.parametrize(
@@ -142,15 +145,21 @@ FOUR.loc[3, list("abcd")] = np.nan
     [
         ("y ~ lead", {"covariates": ["lead"]}, "must name a family by column"),
         ("y ~ lead", {"covariates": {"led": "normal"}}, "Did you mean 'lead'"),
-        ("y ~ lead", {"covariates": {"lead": "poisson"}}, "cannot have the family 'poisson'"),
+        ("y ~ lead", {"covariates": {"lead": "ordinal"}}, "cannot have the family 'ordinal'"),
+        ("y ~ lead", {"covariates": {"lead": "poisson"}}, "a count is a whole number"),
+        ("y ~ lab", {"covariates": {"lab": "bernoulli"}}, "give it the family 'categorical'"),
+        ("y ~ z", {"covariates": {"z": "categorical"}}, "has 60 levels"),
+        (
+            "y ~ arm",
+            {"table": TABLE.assign(arm="a"), "covariates": {"arm": "bernoulli"}},
+            "1 level",
+        ),
         ("y ~ z", {}, "'lead' is in no term"),
         ("lead ~ z", {}, "describes the outcome"),
-        ("y ~ s(lead)", {}, "cannot stand in s(lead)"),
-        ("y ~ lead + ar(time, by=well)", {}, "cannot go with covariates="),
-        ("y ~ lead", {"formulas": {"lead": "~ ar(time)"}}, "only in the main formula"),
-        ("y ~ lead + (0 + lead | well)", {}, "cannot stand in a group term"),
+        ("y ~ gp(lead)", {}, "cannot stand in gp(lead)"),
+        ("y ~ (1 | lab)", {"covariates": {"lab": "categorical"}}, "the factor of a group term"),
+        ("y ~ s(z, by=isna(lead))", {}, "cannot stand in isna()"),
         ("y ~ where(isna(lead), 0, lead)", {}, "cannot stand in isna()"),
-        ("y ~ lead", {"formulas": {"sigma": "~ lead"}}, "in the formula for 'sigma'"),
         ("y ~ lead", {"formulas": {"lead": "~ y"}}, "cannot use 'y'"),
         ("y ~ lead + zinc", {"covariates": BOTH, "formulas": {"lead": "~ zinc"}}, "listed before"),
         ("y ~ log(lead)", {"covariates": {"lead": "normal"}}, "log(lead)"),
@@ -158,7 +167,6 @@ FOUR.loc[3, list("abcd")] = np.nan
         ("y ~ log(lead)", {"table": with_cells("ND")}, "does not say what the limit is"),
         ("y ~ lead", {"table": TABLE.assign(lead="<1")}, "shows too little"),
         ("y ~ lead + (1 | well)", {"table": BY_WELL}, "one value for each 'well'"),
-        ("Surv(time, died) ~ lead", {"family": "weibull", "id": "well"}, "combined with id="),
         (
             "y ~ sigma",
             {"table": TABLE.assign(sigma=TABLE["lead"]), "covariates": {"sigma": "gamma"}},
@@ -170,8 +178,8 @@ FOUR.loc[3, list("abcd")] = np.nan
             "may not mean the same in each",
         ),
         (
-            "y ~ a + b + c + d",
-            {"table": FOUR, "covariates": dict.fromkeys("abcd", "normal")},
+            "y ~ a + b + c + d + e + f + g",
+            {"table": SEVEN, "covariates": dict.fromkeys("abcdefg", "normal")},
             "hidden together in row 3",
         ),
     ],

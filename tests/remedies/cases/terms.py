@@ -65,12 +65,6 @@ CASES = [
         right=gives(lambda spec: spec.rows.readings["x"].lower, [-np.inf, *X[1:]]),
     ),
     Case(
-        "a smooth of a censored covariate",
-        model("y ~ s(x)", TYPED, covariates={"x": "lognormal"}),
-        instead_of("s(x)", "cr("),
-        right=gives(lambda spec: spec.main.design.matrix.shape, (8, 3)),
-    ),
-    Case(
         "a smooth of two values",
         model("y ~ s(z)", TABLE.assign(z=IS_B * 1.0)),
         instead_of("s(z)", "z in"),
