@@ -17,5 +17,5 @@ class Chains:
     statistics: dict[str, np.ndarray]
     sampler: SamplerName
     target_accept: float = np.nan
-    #: What the sampler knows that it missed, which the draws cannot show.
+    #: Warnings that no diagnostic of the draws could give, such as of a mode that was not visited.
     problems: tuple[str, ...] = ()

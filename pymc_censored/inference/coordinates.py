@@ -91,7 +91,7 @@ class Coordinates:
 
 
 class _Reader:
-    """A builder that reads the variables off many points, which run along the last axis."""
+    """A `Builder` that takes each variable's values from many points, along the last axis."""
 
     def __init__(self, coordinates: Coordinates, points: Floats) -> None:
         self.places, self.points = coordinates.places, points.T

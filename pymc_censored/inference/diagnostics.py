@@ -7,7 +7,10 @@ from arviz_stats.base import array_stats
 
 from pymc_censored.base.errors import count, listing
 
-GOOD_R_HAT, ESS_A_CHAIN = 1.01, 100
+#: The largest R-hat that Vehtari et al. (2021) accept.
+GOOD_R_HAT = 1.01
+#: The effective draws for each chain that they ask for, before R-hat can be trusted.
+ESS_A_CHAIN = 100
 
 
 def standardised(series: np.ndarray) -> np.ndarray:

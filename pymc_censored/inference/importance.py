@@ -7,6 +7,7 @@ import numpy as np
 
 from pymc_censored.base.types import Floats
 
+#: With fewer draws, the tail is too short to fit a Pareto distribution to.
 _FEWEST_DRAWS = 25
 #: The shape is drawn towards 0.5, as if by this many more draws in the tail.
 _PRIOR_DRAWS = 10

@@ -17,9 +17,10 @@ from pymc_censored.model.variables import Inventory
 
 #: Up to this many draws × rows, the log-likelihood is kept without being asked for.
 SMALL_CELLS = 10_000_000
+#: Log-likelihoods that differ by less than this count as equal.
 _FLAT = 1e-12
 _GROUP = "log_likelihood"
-#: Of the log-likelihood: ours, and the one that ``az.loo`` works on.
+#: The log-likelihood is then in memory twice: our array, and the one that ``az.loo`` works on.
 _COPIES_IN_ARVIZ = 2
 
 

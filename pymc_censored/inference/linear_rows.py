@@ -1,4 +1,4 @@
-"""The quick way to the log-likelihood of the commonest large model: linear terms, and a kernel."""
+"""A fast path for the log-likelihood of large tables whose model has only linear terms."""
 
 from itertools import product
 
@@ -11,14 +11,16 @@ from pymc_censored.likelihood.laws.base import KernelLaw
 from pymc_censored.model.spec import Spec
 from pymc_censored.model.variables import Inventory
 
-#: A task's draws and rows: long enough to hide the interpreter, short enough to share out.
-_DRAWS, _ROWS = 1024, 2048
+#: Enough for a thread's task that Python's overhead does not show.
+_DRAWS_A_TASK = 1024
+#: Few enough that a large table gives every thread some tasks.
+_ROWS_A_TASK = 2048
 
 
 def is_linear(spec: Spec) -> bool:
-    """Whether the model is all that this way can do: a kernel at a product of matrices.
+    """Whether the fast path applies: a compiled family, whose predictor is a matrix product.
 
-    So any other variable, predictor or stage, of today or to come, takes the general way.
+    A model with any other variable, predictor or stage takes the general path.
     """
     design, rows = spec.main.design, spec.rows
     if len(rows.weights) <= limits.PLAIN_ROWS or not (design.columns or design.has_intercept):
@@ -40,10 +42,13 @@ def linear_totals(
     law, design, outcome, trials = spec.law, spec.main.design, spec.rows.outcome, spec.rows.trials
     assert isinstance(law, KernelLaw)
     totals = np.zeros(len(next(iter(draws.values()))))
-    tasks = list(product(range(0, len(rows), _ROWS), range(0, len(totals), _DRAWS)))
+    tasks = list(product(range(0, len(rows), _ROWS_A_TASK), range(0, len(totals), _DRAWS_A_TASK)))
 
     def score(task: tuple[int, int]) -> Floats:
-        block, part = slice(task[0], task[0] + _ROWS), slice(task[1], task[1] + _DRAWS)
+        block, part = (
+            slice(task[0], task[0] + _ROWS_A_TASK),
+            slice(task[1], task[1] + _DRAWS_A_TASK),
+        )
         own, some = rows[block], {name: values[part] for name, values in draws.items()}
         coefficients, matrix = spec.main.linear.factors(some, design, own)
         if design.offset is not None:
@@ -57,5 +62,5 @@ def linear_totals(
 
     with np.errstate(all="ignore"):
         for (_, first), values in zip(tasks, in_threads(score, tasks, cores), strict=True):
-            totals[first : first + _DRAWS] += values
+            totals[first : first + _DRAWS_A_TASK] += values
     return totals

@@ -10,9 +10,13 @@ from pymc_censored.base.types import Floats
 type LogDensity = Callable[[Floats], Floats]
 """From (n, size) points to n values."""
 
-_MOST_STEPS, _PROBE = 50, 0.01
+#: Newton's method gives up after this many steps, and the mode is marked as unsettled.
+_MOST_STEPS = 50
+#: For finite differences, in units of the basis, which are roughly posterior sds.
+_DIFFERENCE_STEP = 0.01
 # A flat direction widens at most threefold a step, so that one bad estimate does little harm.
 _LEAST_CURVATURE = 0.1
+#: The multiples of a Newton step that are tried, all in one call of the density.
 _STEP_LENGTHS = np.array([4, 2, 1, 0.5, 0.2, 0.05, 0.01, 1e-3, 1e-4, 1e-6])
 
 
@@ -59,7 +63,7 @@ def find_mode(
 
 def derivatives(density: LogDensity, point: Floats, basis: Floats) -> tuple[float, Floats, Floats]:
     """The value, and the slope and minus the second derivatives along the columns of `basis`."""
-    size, steps = len(point), _PROBE * basis.T
+    size, steps = len(point), _DIFFERENCE_STEP * basis.T
     first, second = np.triu_indices(size, 1)
     probes = np.vstack([np.zeros(size), steps, -steps, steps[first] + steps[second]])
     (here,), ahead, behind, both = np.split(density(point + probes), [1, 1 + size, 1 + 2 * size])
@@ -68,4 +72,4 @@ def derivatives(density: LogDensity, point: Floats, basis: Floats) -> tuple[floa
         curvature[first, second] = curvature[second, first] = (
             ahead[first] + ahead[second] - both - here
         )
-        return here, (ahead - behind) / (2 * _PROBE), curvature / _PROBE**2
+        return here, (ahead - behind) / (2 * _DIFFERENCE_STEP), curvature / _DIFFERENCE_STEP**2

@@ -17,6 +17,7 @@ from pymc_censored.model.spec import Spec
 MATTERS = 0.005
 #: Laplace's shares may be off by a factor, but not by this one.
 _ROUGHNESS = 5
+#: Each further start costs a whole optimisation, so only the highest few are tried.
 _MOST_CLIMBS = 4
 #: Places on the line between two points. They crowd at the ends, where a narrow mode falls away.
 _ALONG = np.array([0, 0.003, 0.02, 0.1, 0.25, 0.5, 0.75, 0.95, 1])
@@ -26,7 +27,7 @@ _VALLEY = 1.0
 
 @dataclass(frozen=True)
 class Peak[Found]:
-    """Where a climb ended. `found` is whatever else a sampler learnt on the way."""
+    """Where an optimisation ended. `found` holds the sampler's own by-products of it."""
 
     point: Floats
     height: float
@@ -40,7 +41,7 @@ class Peak[Found]:
 class Modes[Found]:
     #: The heaviest first.
     peaks: list[Peak[Found]]
-    #: Climbs that rose above them all, and came to no top.
+    #: Optimisations that rose above every mode without converging: the density may be unbounded.
     runaways: list[Peak[Found]]
 
     @property
@@ -52,7 +53,7 @@ class Modes[Found]:
 def find_modes[Found](
     first: Peak[Found], starts: Floats, climb: Callable[[Floats], Peak[Found]], density: LogDensity
 ) -> Modes[Found]:
-    """Climb from the highest starts that a valley parts from every known mode."""
+    """Optimise from the highest starts that a dip in the density parts from every known mode."""
     if not (len(starts) and np.isfinite(first.log_mass)):
         return Modes([first], [])
     peaks, heights = [first], density(starts)

@@ -23,6 +23,7 @@ from pymc_censored.model.origins import origin_problems
 from pymc_censored.model.spec import Spec
 from pymc_censored.model.terms.base import Estimand
 
+#: R-hat and ESS are checked for this many group effects, since there may be thousands.
 _CHECKED_EFFECTS = 100
 
 
@@ -33,9 +34,9 @@ class Posterior:
     draws: Draws
     #: (chains, draws).
     diverging: Mask
-    #: Which one ran.
+    #: The sampler that made the draws.
     sampler: SamplerName
-    #: What the sampler said that it missed.
+    #: The sampler's own warnings, such as of a mode that it did not visit.
     missed: tuple[str, ...] = ()
 
     @cached_property
@@ -103,7 +104,7 @@ def _thawed(
 
 
 class Fitted:
-    """The base of `Fit`, by which the layers below it take one."""
+    """The base class of `Fit`, so that lower layers can accept a fit without importing `api`."""
 
     def __init__(self, posterior: Posterior) -> None:
         self._posterior = posterior

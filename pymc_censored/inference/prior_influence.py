@@ -29,8 +29,9 @@ _MOST_DRAWS = 4000
 _LOADING = 0.3
 #: A covariance matrix needs many draws for each of its parameters.
 _DRAWS_A_PARAMETER = 10
-#: Their default priors are meant to hold in what the data leave open.
-_HELD_IN = ("nu", "hazard_step")
+#: These parameters' default priors are meant to regularise, so their influence is no fault.
+_REGULARISED = ("nu", "hazard_step")
+#: Through sinh, a grid for the prior's CDF that is fine among the draws and reaches far out.
 _GRID = np.linspace(-25, 25, 1001)
 
 
@@ -42,7 +43,7 @@ def prior_problems(spec: Spec, estimands: Sequence[Estimand], draws: Draws) -> l
         own_scores = _normal_scores(prior, values)
         kept, shift = _influence(own_scores)
         held_in = prior not in given and (
-            estimand.role == "spread" or estimand.variable in _HELD_IN
+            estimand.role == "spread" or estimand.variable in _REGULARISED
         )
         if kept > _KEPT and prior in given:
             echoes.append(estimand.label)

@@ -19,8 +19,22 @@ from pymc_censored.base.types import Draws, Floats, Integers
 from pymc_censored.model.spec import Spec
 from pymc_censored.model.terms.groups import Group
 
-_PROBE, _LONGEST_STEP, _MOST_STEPS, _SETTLED = 1e-3, 2.0, 40, 1e-3
-_HERMITE_SIZES, _MOST_NODES, _TRIAL_DRAWS, _TOLERANCE = (3, 5, 7, 10, 14, 20, 30, 45), 2500, 8, 1e-3
+#: For finite differences in the predictor, as a share of its rough spread.
+_DIFFERENCE_STEP = 1e-3
+#: In the same units. Where the likelihood is flat, a Newton step would be endless.
+_LONGEST_STEP = 2.0
+#: The effects' mode only centres the nodes, so Newton's method may stop short of it.
+_MOST_STEPS = 40
+#: It has converged once no predictor moves by this share of its rough spread.
+_MODE_TOLERANCE = 1e-3
+#: The Gauss-Hermite rules that are tried in turn, until two in a row agree.
+_HERMITE_SIZES = (3, 5, 7, 10, 14, 20, 30, 45)
+#: The limit over all levels together, since the nodes of nested levels multiply.
+_MOST_NODES = 2500
+#: Rules are compared under about this many draws, to keep the choice cheap.
+_TRIAL_DRAWS = 8
+#: In log-likelihood. Two rules must agree to a few times this, by group and in total.
+_TOLERANCE = 1e-3
 
 
 class Rule(Protocol):
@@ -152,7 +166,7 @@ class Quadrature:
             for _ in range(_MOST_STEPS):
                 seen = problem.observe(at)
                 at, before = problem.mode(seen), at
-                if not np.abs(at - before).max() > _SETTLED * problem.spread:
+                if not np.abs(at - before).max() > _MODE_TOLERANCE * problem.spread:
                     break
         return replace(self, seen=seen)
 
@@ -225,7 +239,7 @@ class _Problem:
         return values if (self.weights == 1).all() else values * self.weights
 
     def observe(self, eta: Floats) -> tuple[Floats, Floats]:
-        step = _PROBE * self.spread
+        step = _DIFFERENCE_STEP * self.spread
         values = self.log_likelihood(eta + step * np.array([-1, 0, 1])[:, None, None])
         below, at, above = self.tied.evened(values, self.rows) if self.tied else values
         slope, curvature = (above - below) / (2 * step), (2 * at - above - below) / step**2

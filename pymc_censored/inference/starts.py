@@ -12,11 +12,13 @@ from pymc_censored.model.spec import Spec
 _CORE_SHARE = 0.3
 #: Enough rows to show such a cluster, if the coefficients are few.
 _ROWS = 300
+#: With many coefficients, the sample of rows grows so that they can all be fitted.
 _ROWS_A_COEFFICIENT = 10
 #: Exact fits to a few random rows. Some of them will have met no outlier.
 _SUBSETS = 24
 #: With more coefficients than this, hardly any subset is free of outliers.
 _MOST_FOR_SUBSETS = 20
+#: Rounds of reweighted least squares. A start need only be rough.
 _REWEIGHTINGS = 8
 #: Fits that differ by less than this many of their scales have found the same rows.
 _SAME_FIT = 3.0

@@ -16,6 +16,7 @@ from pymc_censored.inference.summariser import STATISTICS, Summariser, tails
 from pymc_censored.model.spec import Spec
 from pymc_censored.model.terms.base import Estimand
 
+#: A printed fit stays about a screen long; `summary()` has every term.
 _MOST_PRINTED = 40
 
 

@@ -18,10 +18,10 @@ from pymc_censored.base.types import Floats, Mask
 STATISTICS = ["mean", "median", "lower", "upper"]
 #: Undefined draws up to this share move a median or a chance too little to withhold it.
 _NEGLIGIBLE = 0.025
-#: A mean rests on a few draws if the largest of every so many draws ...
+#: The largest draws, by which a mean's stability is judged, are one in this many.
 _ONE_IN = 100
-#: ... make up more than this share of it. They are 4% of a normal posterior about 0, and reach this
-#: in a log-normal one whose 95% interval spans a factor of 600.
+#: A mean is unstable if those make up more than this share of it. They are 4% of a normal
+#: posterior about 0, and reach this in a log-normal one whose 95% interval spans a factor of 600.
 _DOMINANT = 0.25
 _FEW_DRAWS = "The column 'mean' is blank where it would rest on a few draws"
 

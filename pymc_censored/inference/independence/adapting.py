@@ -1,7 +1,8 @@
 """Finding a proposal that is close to the posterior, and measuring how close.
 
-Each round draws from the best mixture so far and from scouts far beyond it, so that a tail or a
-mode that the mixture misses shows as a large weight. All rounds' points are used together.
+This is adaptive importance sampling. Each round draws from the best mixture so far and from much
+wider components, the *scouts*, so that a tail or a mode that the mixture misses shows as a large
+weight. All rounds' points are used together.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,14 +15,24 @@ from pymc_censored.base.types import Floats
 from pymc_censored.inference.independence.mixture import Component, Mixture
 from pymc_censored.inference.mode import LogDensity, Mode
 
-_DEGREES, _FITTED_DEGREES = (100.0, 30.0, 10.0, 5.0), 10.0
+#: Degrees of freedom that are tried for the proposal, from nearly normal to heavy-tailed.
+_DEGREES = (100.0, 30.0, 10.0, 5.0)
+#: Those under which it is refitted: heavy enough that far points do not drag it.
+_FITTED_DEGREES = 10.0
 #: The share of a Cauchy in every proposal, which keeps the weights of far tails bounded.
-_DEFENCE = 0.04
+_DEFENSIVE_SHARE = 0.04
 #: The posterior mass with the largest weights that is left out of an efficiency.
 _NEGLIGIBLE = 2e-4
-_MOST_ROUNDS, _MOST_COMPONENTS, _POINTS_A_COMPONENT = 8, 10, 15
-#: With this many coordinates, three rounds below this efficiency do not lead to a usable proposal.
-_MANY, _HOPELESS = 20, 0.025
+#: Each round scores fresh points, so a proposal that is slow to improve is left as it is.
+_MOST_ROUNDS = 8
+#: Each component adds to the cost of every proposal's density.
+_MOST_COMPONENTS = 10
+#: Effective points, for each coordinate, that a component needs to be fitted from.
+_POINTS_A_COMPONENT = 15
+#: From this dimension on, a poor start is given up early.
+_MANY_COORDINATES = 20
+#: There, three rounds below this efficiency do not lead to a usable proposal.
+_HOPELESS_EFFICIENCY = 0.025
 #: Below this efficiency in the first round, the posterior may bend away into a long tail.
 _FAR_FROM_NORMAL = 0.5
 
@@ -63,7 +74,7 @@ class Adaptation:
             self.add(source, points, self.density(points))
             if not np.isfinite(self.log_density).any():
                 return
-            # A mixture is judged only after fresh points, since it flatters those it was fitted to.
+            # A mixture is judged only after fresh points, since it overfits its own.
             before = self.judge(self.best)
             candidates = [self.best, *map(latest.with_df, _DEGREES)]
             scores = list(map(self.judge, candidates))
@@ -72,7 +83,11 @@ class Adaptation:
             if self.efficiency > good or stalled >= (1 if self.efficiency > fair else 3):
                 return
             highest = max(highest, self.efficiency)
-            if number >= 2 and highest < _HOPELESS and points.shape[1] >= _MANY:
+            if (
+                number >= 2
+                and highest < _HOPELESS_EFFICIENCY
+                and points.shape[1] >= _MANY_COORDINATES
+            ):
                 return
             if not number and self.efficiency < _FAR_FROM_NORMAL and (ridges := self.ridges()):
                 latest = self._best_ridge(ridges, later, rng)
@@ -137,4 +152,4 @@ class Adaptation:
 
 
 def _defended(mixture: Mixture) -> Mixture:
-    return mixture.beside([Component(_DEFENCE, *mixture.moments(), df=1)])
+    return mixture.beside([Component(_DEFENSIVE_SHARE, *mixture.moments(), df=1)])

@@ -10,9 +10,15 @@ from scipy import special, stats
 
 from pymc_censored.base.types import Floats
 from pymc_censored.inference.target import Scored, Target, possible
-from pymc_censored.model.terms.linear import Linear
 
-_CELLS, _DEPTH, _MOST_ZOOMS, _DEFENCE = 128, 16.0, 12, 0.02
+#: The bins of each level's histogram. Each costs one evaluation of the posterior.
+_CELLS = 128
+#: A histogram covers the values whose log-density is within this of the top.
+_LOG_DENSITY_RANGE = 16.0
+#: If the range has not settled after so many narrowings, another proposal is tried.
+_MOST_ZOOMS = 12
+#: The share of a Cauchy in the proposal, so that values outside the bins can be drawn.
+_DEFENSIVE_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -27,7 +33,7 @@ class Histograms:
     def draw(self, size: int, rng: np.random.Generator) -> Floats:
         shape, running = (len(self.low), size), np.cumsum(self.shares, 0)[:-1].T
         cells = np.array(list(map(np.searchsorted, running, rng.random(shape)))) + rng.random(shape)
-        wide = rng.random(shape) < _DEFENCE
+        wide = rng.random(shape) < _DEFENSIVE_SHARE
         cells[wide] = _CELLS * (0.5 + rng.standard_cauchy(wide.sum()) / 2)
         return self.low + self.width * cells.T
 
@@ -36,14 +42,14 @@ class Histograms:
         flat = np.take_along_axis(self.shares, np.clip(cells, 0, _CELLS - 1).astype(int), 0)
         flat *= (cells >= 0) & (cells < _CELLS)
         wide = stats.cauchy.pdf(cells, _CELLS / 2, _CELLS / 2)
-        return np.log(((1 - _DEFENCE) * flat + _DEFENCE * wide) / self.width)
+        return np.log(((1 - _DEFENSIVE_SHARE) * flat + _DEFENSIVE_SHARE * wide) / self.width)
 
 
 class Factorised:
     """A `Target` whose log-density is given coordinate by coordinate."""
 
     def __init__(self, target: Target) -> None:
-        linear, coordinates = target.spec.main.term(Linear), target.coordinates
+        linear, coordinates = target.spec.main.linear, target.coordinates
         labels = [label for free in coordinates.free if free.axis for label in free.axis.labels]
         columns = list(map(linear.labels.index, labels))
         self.target = target
@@ -51,7 +57,7 @@ class Factorised:
 
     @staticmethod
     def suits(target: Target) -> bool:
-        linear = target.spec.main.term(Linear)
+        linear = target.spec.main.linear
         only_levels = linear.levels.all() and len(linear.levels) == target.coordinates.size
         return bool(
             only_levels and not target.groups and np.isin(linear.design.matrix, (0, 1)).all()
@@ -69,7 +75,7 @@ class Factorised:
             logs = self(low + width * (np.arange(_CELLS)[:, None] + 0.5), rng).log_density
             if not (logs.max(0) > -1e299).all():
                 return None
-            held = logs > logs.max(0) - _DEPTH
+            held = logs > logs.max(0) - _LOG_DENSITY_RANGE
             first, last = held.argmax(0) - 1, _CELLS + 1 - held[::-1].argmax(0)
             if (last - first > _CELLS / 2).all():
                 return Histograms(low, width, special.softmax(logs, 0))

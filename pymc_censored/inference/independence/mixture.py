@@ -9,7 +9,8 @@ from scipy import special
 
 from pymc_censored.base.types import Floats
 
-_ROUNDS = 8
+#: A few are enough, since each fit starts from the one before.
+_EM_ROUNDS = 8
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Component:
         return np.einsum("np,np->n", standard, standard)
 
     def log_density(self, distances: Floats) -> Floats:
-        """With its share."""
+        """The log of its share times its density, from squared Mahalanobis `distances`."""
         size, df = len(self.centre), self.df
         constant = special.gammaln((df + size) / 2) - special.gammaln(df / 2) - self._inverse[1]
         constant += np.log(self.share) - size / 2 * np.log(df * np.pi)
@@ -77,7 +78,7 @@ class Mixture:
         effective = 1 / (weights @ weights)
         # A scale matrix has many entries, so it is held back while the points are few.
         caution = 3 + size * size / 4
-        for _ in range(_ROUNDS):
+        for _ in range(_EM_ROUNDS):
             distances = [x.distances(points) for x in mixture.components]
             logs = [x.log_density(d) for x, d in zip(mixture.components, distances, strict=True)]
             moved = []
@@ -89,7 +90,7 @@ class Mixture:
                 pull = own * (each.df + size) / (each.df + distance)
                 standard = np.linalg.solve(each.root, (points - each.centre).T).T
                 count = min(share**2 / (own @ own), effective)
-                trust = count / (count + caution * _ROUNDS / 2)
+                trust = count / (count + caution * _EM_ROUNDS / 2)
                 shift = trust ** (1 / 4) * pull @ standard / pull.sum()
                 scatter = ((standard - shift).T * pull) @ (standard - shift) / share
                 root = np.linalg.cholesky(trust * scatter + (1 - trust) * np.eye(size))

@@ -18,6 +18,7 @@ from pymc_censored.inference.mode import LogDensity, Mode, derivatives, find_mod
 _STEP = 0.9
 #: Steps lengthen, to reach the end of a heavy tail.
 _GROWTH = 1.1
+#: On each side of the mode. Every step costs an optimisation.
 _MOST_STEPS = 12
 #: A ridge ends where a step holds this much less than the heaviest, in logs.
 _DEPTH = 8.0
@@ -25,9 +26,11 @@ _DEPTH = 8.0
 _OVERLAP = 0.55
 #: In sds. A component need not stand right at the top.
 _TOLERANCE = 1.0
+#: Each component is a t, whose tails cover what its normal approximation misses.
 _DEGREES = 10.0
-#: A ridge is bent if, this many steps out, a straight line misses its top by this many sds.
+#: A ridge is tested for curvature this many steps from the mode.
 _FAR = 3.5
+#: It is curved if a straight line misses its top there by this many sds.
 _ASTRAY = 1.5
 
 

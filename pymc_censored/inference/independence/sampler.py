@@ -23,19 +23,31 @@ from pymc_censored.inference.target import Target
 from pymc_censored.model.building import Free
 from pymc_censored.model.spec import Spec
 
-_MOST_COORDINATES, _MOST_DEPTH, _MOST_NODES = 80, 2, 150
-_LATTICES, _QUIET = (6, 8, 12, 16, 24, 32, 48), 0.03
+#: Independent proposals are accepted ever more rarely as the dimension grows.
+_MOST_COORDINATES = 80
+#: Columns of group effects that are integrated out; the work grows as that power.
+_MOST_DEPTH = 2
+#: The limit on that integral's nodes, each of which costs a pass over the rows.
+_MOST_NODES = 150
+#: The nodes for each column of effects, tried in turn until the noise is small.
+_LATTICE_SIZES = (6, 8, 12, 16, 24, 32, 48)
+#: The variance of the estimated log-likelihood that is borne. More would cost acceptances.
+_MOST_NOISE = 0.03
 #: Proposals for each kept draw. Beyond this NUTS is quicker.
 _MOST_THIN = 16
-#: Effective proposals for each kept draw: in a run that passes, as planned, and if they are cheap.
-_PASSING, _NEEDED, _AMPLE = 0.55, 0.75, 4.0
+#: A run passes if it had this many effective proposals for each kept draw.
+_PASSING = 0.55
+#: A run is planned for this many, which leaves a margin.
+_NEEDED = 0.75
+#: Where proposals are cheap it gets up to this many, for nearly independent draws.
+_AMPLE = 4.0
 #: Row likelihoods that take a fraction of a second, and may be spent on a better sample.
 _CHEAP = 1e7
 #: No chain may stay at one point for longer than this share of its draws, or for 20 draws.
 _LONGEST_STAY = 0.04
 #: A mode with less of the mass than this, by Laplace's approximation, would get no draw.
 _SLIGHT = 1e-7
-#: The least share of the first proposals for any other.
+#: Every other mode gets about this share of the first proposals or more, to measure its mass.
 _EXPLORED = 0.05
 #: Newton's steps along a ridge cost the square of the number of coordinates.
 _MOST_TRACED = 16
@@ -61,7 +73,7 @@ def sample_independently(spec: Spec, settings: Settings, weights: Floats) -> Cha
     if found is None:
         return None
     rates, thin = found.accepted.mean(2), len(found.log_weights) // found.accepted[..., 0].size
-    # What only NUTS has is there too, for programs that read it.
+    # NUTS's statistics get placeholders, so that programs that read them keep working.
     statistics = {name: np.full(rates.shape, np.nan) for name in ("energy", "step_size")}
     statistics |= {
         name: np.zeros(rates.shape, bool) for name in ("diverging", "reached_max_treedepth")
@@ -167,12 +179,12 @@ def _quieten(target: Target, scales: Scales, rng: np.random.Generator) -> bool:
     centre, root = scales.mode.point, scales.mode.root
     target.centre_on(scales.to_target(centre[None])[0][0])
     points = scales.to_target(centre + 1.5 * rng.standard_normal((16, len(centre))) @ root.T)[0]
-    for size in _LATTICES:
+    for size in _LATTICE_SIZES:
         if size**target.depth > _MOST_NODES:
             break
         target.rule = Lattice(size)
         gaps = target(points, rng).log_density - target(points, rng).log_density
-        if np.isfinite(gaps).any() and np.mean(gaps[np.isfinite(gaps)] ** 2) / 2 < _QUIET:
+        if np.isfinite(gaps).any() and np.mean(gaps[np.isfinite(gaps)] ** 2) / 2 < _MOST_NOISE:
             return True
     return False
 

@@ -16,11 +16,18 @@ from pymc_censored.base.types import Floats, Integers
 from pymc_censored.inference.mode import LogDensity, Mode, find_mode
 from pymc_censored.inference.target import Scored, Target, possible
 
-_MOST_ROUNDS, _SETTLED, _AT_ONCE = 4, 0.75, 256
+#: The sds and the other parameters are optimised in turn, at most this often.
+_MOST_ROUNDS = 4
+#: That stops once the sds move by less than this, in their own posterior sds.
+_MODE_TOLERANCE = 0.75
+#: Each point needs a Cholesky factor of its own, so this bounds the memory.
+_POINTS_AT_ONCE = 256
 #: An sd that is larger by more than this factor would lose the Cholesky factor to rounding.
 _MOST_STRETCH = 1e3
-#: Where an sd's coordinate is tabulated, about its mode; and the last normal score that is kept.
-_GRID, _FURTHEST = 0.1 * np.sinh(np.linspace(-5.5, 5.5, 221)), 4.5
+#: Where an sd's coordinate is tabulated: finely near its mode, and coarsely far out.
+_GRID = 0.1 * np.sinh(np.linspace(-5.5, 5.5, 221))
+#: The table ends at this normal score, beyond which there is hardly any mass.
+_LARGEST_SCORE = 4.5
 
 
 @dataclass(frozen=True)
@@ -36,7 +43,7 @@ class _Scores:
         cells -= special.logsumexp(cells)
         below, above = (np.logaddexp.accumulate(cells[::way])[:-1][::way] for way in (1, -1))
         scores = special.ndtri_exp(np.minimum(below, above)) * np.where(below < above, 1, -1)
-        kept = np.flatnonzero(np.abs(scores) < _FURTHEST)
+        kept = np.flatnonzero(np.abs(scores) < _LARGEST_SCORE)
         kept = kept[np.diff(scores[kept], prepend=-np.inf) > 1e-6]
         if len(kept) < 2:
             return cls(np.array([0.0, 1.0]), grid[len(grid) // 2] + np.array([0.0, 1.0]))
@@ -104,8 +111,8 @@ class _Conditional:
     def to_target(self, points: Floats) -> tuple[Floats, Floats]:
         points, stretch = points.copy(), self.stretch(points[:, self.sds])
         values, log_jacobian = points[:, self.scaled], np.empty(len(points))
-        for start in range(0, len(points), _AT_ONCE):
-            part = slice(start, start + _AT_ONCE)
+        for start in range(0, len(points), _POINTS_AT_ONCE):
+            part = slice(start, start + _POINTS_AT_ONCE)
             lower, means, log_jacobian[part] = self.factors(stretch[part])
             means += values[part]
             for k in reversed(range(len(self.scaled))):
@@ -152,7 +159,7 @@ class Scales:
             best = find_mode(lambda _, x=conditional: x.marginal, point[sds], np.eye(len(sds)), 0.1)  # type: ignore[misc]
             centre = point.copy()
             centre[sds], centre[scaled] = best.point, 0
-            if np.abs(np.linalg.solve(best.root, best.point - point[sds])).max() < _SETTLED:
+            if np.abs(np.linalg.solve(best.root, best.point - point[sds])).max() < _MODE_TOLERANCE:
                 break
             point = conditional.to_target(centre[None])[0][0]
             root[:size] /= conditional.stretch(best.point[None]).T.clip(1)

@@ -15,7 +15,11 @@ from pymc_censored.inference.target import Scored
 type Score = Callable[[Floats, np.random.Generator], Scored]
 
 #: Row likelihoods in a batch, which is the longest that Ctrl-C and the progress bar must wait for.
-_BATCH_COST, _MOST_IN_BATCH, _WARM_UP = 1e8, 20_000, 20
+_BATCH_COST = 1e8
+#: Proposals in a batch, which bounds the memory where the rows are few.
+_MOST_IN_BATCH = 20_000
+#: Draws that are discarded. Few are needed, since the proposal is adapted beforehand.
+_WARM_UP = 20
 
 
 class Proposal(Protocol):
@@ -27,7 +31,7 @@ class Proposal(Protocol):
 
 @dataclass(frozen=True)
 class Walk:
-    """Arrays have one chain after another along their first axis."""
+    """The chains' states. Arrays have one chain after another along their first axis."""
 
     points: Floats
     standard: dict[str, Floats]

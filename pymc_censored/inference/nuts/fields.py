@@ -3,6 +3,8 @@
 Given those, the field's posterior is nearly normal. Its mean is followed along a few *shapes*, in
 which the prior and the likelihood are both about diagonal, and its spread by simple scalings. Being
 only a change of variables, with its Jacobian, this affects efficiency and never the posterior.
+
+A *pull* is a precision times a mean, and a *wave* is one function of the Hilbert-space basis.
 """
 
 from abc import ABC, abstractmethod
@@ -25,7 +27,12 @@ type Changes = dict[Tensor, Floats]
 _MOST_DENSE = 700
 #: Beyond that, so many of the directions that the data hold tightest are scaled apart.
 _STIFFEST = 32
-_RINGS, _PLACES_AT_ONCE, _DISTINCT = 32, 2048, 1e-6
+#: Waves are binned by frequency into about this many rings, each of which is scaled as one.
+_RINGS = 32
+#: Bounds the memory of the places × waves matrix.
+_PLACES_AT_ONCE = 2048
+#: A precision or a share below this counts as 0. As a floor, it keeps divisions finite.
+_NEGLIGIBLE = 1e-6
 #: Multiples of the field's variance at which its mean is found exactly. The middle two are close.
 _VARIANCES = (1 / 6, 1 / 1.2, 1.2, 6)
 
@@ -76,7 +83,7 @@ class FieldCoordinates(ABC):
         changes |= {self.pull: pull, self.by_level: projected[:, 1], self.by_beta: projected[:, 2:]}
         of_groups = sum(values[name] ** 2 for name in self.noises)
         total = precision.sum() / (precision @ precision) if precision.any() else 1.0
-        own = max(total - of_groups, _DISTINCT * total)
+        own = max(total - of_groups, _NEGLIGIBLE * total)
         return changes | {self.own_noise: np.array(own), self.all_noise: np.array(own + of_groups)}
 
     @abstractmethod
@@ -157,7 +164,7 @@ class _Waves(FieldCoordinates):
                 pulled, seen = pulled + basis.T @ pulls[part], basis * roots[part]
                 square += seen.T @ seen
         stiffness, axes = np.linalg.eigh(square)
-        kept = stiffness > _DISTINCT
+        kept = stiffness > _NEGLIGIBLE
         stiffness, axes = stiffness[kept], axes[:, kept]
         return stiffness, seen.T @ axes / np.sqrt(stiffness) if few else axes, pulled
 
@@ -188,7 +195,7 @@ class _FewWaves(_Waves):
         precision = (axes * stiffness) @ axes.T
         shapes = linalg.eigh(np.diag(moving), np.eye(self.length) + precision)[1]
         signal = self.in_rings @ np.diag(precision) / self.counts
-        seen = (self.in_rings @ shapes**2).T * (signal + _DISTINCT)
+        seen = (self.in_rings @ shapes**2).T * (signal + _NEGLIGIBLE)
         return {self.signal: signal, self.seen: seen / seen.sum(1, keepdims=True)}, shapes
 
 
@@ -223,7 +230,7 @@ class _ManyWaves(_Waves):
         learnt = self.in_rings @ (axes**2 @ (stiffness / (1 + stiffness))) / self.counts
         top = stiffness[-_STIFFEST:]
         changes = {
-            self.signal: learnt / np.maximum(1 - learnt, _DISTINCT),
+            self.signal: learnt / np.maximum(1 - learnt, _NEGLIGIBLE),
             self.stiff: axes[:, -_STIFFEST:],
             self.shrink: np.sqrt((1 + top[:1]) / (1 + top)) - 1,
         }
@@ -256,7 +263,7 @@ class _Areas(FieldCoordinates):
         means, log_determinants = [], []
         for multiple in _VARIANCES:
             # A part with no rows would leave the matrix singular.
-            seen = sparse.diags_array(multiple * variance * precision + _DISTINCT**1.5)
+            seen = sparse.diags_array(multiple * variance * precision + _NEGLIGIBLE**1.5)
             factors, log_determinant = factorise(prior + seen)
             wanted = pulls if multiple == _VARIANCES[1] else pulls[:, :1]
             free, ones = factors.solve(wanted), factors.solve(np.ones((self.size, 1)))
@@ -268,7 +275,7 @@ class _Areas(FieldCoordinates):
         basis = _span(means)
         stiffness, turn = linalg.eigh((basis.T * precision) @ basis, basis.T @ (prior @ basis))
         shapes, slopes = basis @ turn, np.diff(log_determinants) / np.diff(np.log(_VARIANCES))
-        learnt = np.clip(slopes[1] / self.size, 0, 1 - _DISTINCT)
+        learnt = np.clip(slopes[1] / self.size, 0, 1 - _NEGLIGIBLE)
         changes = {self.shapes: shapes, self.precision: np.maximum(stiffness, 0)}
         return changes | {self.signal: learnt / (1 - learnt) / variance}, shapes.T @ pulls
 

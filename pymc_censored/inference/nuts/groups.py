@@ -5,6 +5,8 @@ effect is standardised by its own approximate conditional posterior, given the s
 coefficients and the effects before it, which spans both cases. The approximation treats each row
 as a normal observation of the predictor. Being only a change of variables, with its Jacobian, it
 affects efficiency and never the posterior. Fields come first, in coordinates of their own.
+
+A *pull* is a precision times a mean: the natural parameter of a normal, which adds up over rows.
 """
 
 from dataclasses import dataclass
@@ -25,7 +27,12 @@ from pymc_censored.model.terms.groups import Groups
 from pymc_censored.model.terms.linear import Linear
 from pymc_censored.model.terms.sampled_series import Process
 
-_PROBE, _LONGEST_STEP, _MOST_ENTANGLED = 1e-3, 3.0, 300
+#: For finite differences in the predictor, as a share of its rough spread.
+_DIFFERENCE_STEP = 1e-3
+#: In the same units. Where the likelihood is flat, a Newton step would be endless.
+_LONGEST_STEP = 3.0
+#: Crossed effects that are whitened with the coefficients, at a cost of their square.
+_MOST_ENTANGLED = 300
 
 
 @dataclass(frozen=True)
@@ -107,7 +114,7 @@ class GroupCoordinates:
         self, model: PymcModel, standard: dict[str, Tensor]
     ) -> tuple[dict[Tensor, Tensor], Tensor]:
         """Each effect's variable in terms of `standard` and earlier variables, and log |J|."""
-        linear, design = self.predictor.term(Linear), self.predictor.design
+        linear, design = self.predictor.linear, self.predictor.design
         gain = (model[self.dispersion] / self.reference) ** self.power if self.dispersion else 1.0
         effects, log_jacobian = {}, 0.0
         for field in self.fields:
@@ -177,7 +184,7 @@ class GroupCoordinates:
 
     def _signs(self, draw: Draws) -> np.ndarray:
         """1, then minus the intercept and minus each coefficient."""
-        linear = self.predictor.term(Linear)
+        linear = self.predictor.linear
         level = draw[linear.intercept_name][0] if linear.intercept else 0.0
         level -= draw[self.cutpoints].mean() if self.cutpoints else 0.0
         return np.append([1, -level], -draw[linear.beta_name][0] if linear.labels else [])
@@ -185,7 +192,7 @@ class GroupCoordinates:
     def _derivatives(self, values: Draws, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's slope in the predictor, and a positive stand-in for its curvature."""
         spec, name, spread = self.spec, self.predictor.name, self.predictor.reach.spread
-        probes = values[name] + _PROBE * spread * np.array([[-1], [0], [1]])
+        probes = values[name] + _DIFFERENCE_STEP * spread * np.array([[-1], [0], [1]])
         law, parameters = spec.law, spec.arrange({**values, name: probes}, spec.rows.trials)
         bounds, within = cut_bounds(spec.rows.outcome), truncation_range(spec.rows.outcome)
         for covariate in (x for x in spec.covariates if name in x.predictors):
@@ -197,8 +204,8 @@ class GroupCoordinates:
                 below, at, above = tied.by_series(parameters, values, weights)
             else:
                 below, at, above = law.log_likelihood(*bounds, within, parameters) * weights
-            slope = (above - below) / (2 * _PROBE * spread)
-            curvature = (2 * at - above - below) / (_PROBE * spread) ** 2
+            slope = (above - below) / (2 * _DIFFERENCE_STEP * spread)
+            curvature = (2 * at - above - below) / (_DIFFERENCE_STEP * spread) ** 2
         usable = np.isfinite(curvature)
         slope, curvature = np.where(usable, slope, 0), np.where(usable, curvature, 0)
         # Where the likelihood is flat or convex, a Newton step would fly off.

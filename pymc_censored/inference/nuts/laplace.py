@@ -12,7 +12,12 @@ from pymc_censored.inference.nuts.density import Target
 type _Density = Callable[[np.ndarray], np.ndarray]
 """From a point to the log-density and then its gradient."""
 
-_MOST_STEPS, _PROBE, _SETTLED = 60, 1e-5, 1e-3
+#: The result only affects efficiency, so Newton's method may stop short of the mode.
+_MOST_STEPS = 60
+#: For differences of the exact gradient, in units of roughly a posterior sd.
+_DIFFERENCE_STEP = 1e-5
+#: It has converged once the squared step, in posterior sds, is below this.
+_MODE_TOLERANCE = 1e-3
 # A flat direction widens at most threefold a step, so that one bad estimate does little harm.
 _LEAST_CURVATURE = 0.1
 
@@ -50,7 +55,7 @@ def whiten(
         basis = basis @ (vectors / np.sqrt(np.maximum(np.abs(values), _LEAST_CURVATURE)))
         slope = basis.T @ here[1:]
         settled = bool(slope @ slope < 1 and (values > 0).all())
-        at_top = slope @ slope < _SETTLED and (np.abs(values) > _LEAST_CURVATURE).all()
+        at_top = slope @ slope < _MODE_TOLERANCE and (np.abs(values) > _LEAST_CURVATURE).all()
         if at_top or not _climb(density, point, basis @ slope, here[0]):
             break
     # A triangular root leaves independent coordinates alone, where eigenvectors would mix them.
@@ -68,10 +73,10 @@ def curvature_at(
     curvature = np.eye(dense)
     for column, direction in enumerate(basis.T):
         probe = point.copy()
-        probe[:dense] += _PROBE * direction
+        probe[:dense] += _DIFFERENCE_STEP * direction
         change = gradient - target(probe)[1 : 1 + dense]
         if np.isfinite(change).all():
-            curvature[column] = change @ basis / _PROBE
+            curvature[column] = change @ basis / _DIFFERENCE_STEP
     return (curvature + curvature.T) / 2
 
 

@@ -27,7 +27,12 @@ from pymc_censored.model.pymc_model import Built
 from pymc_censored.model.spec import Spec
 from pymc_censored.model.variables import Inventory
 
-_ADAPTATIONS, _THIN, _MOST_RERUN = 2, 3, 7000
+#: Rounds of fitting the penalised coefficients' coordinates, each followed by a new mode.
+_ADAPTATIONS = 2
+#: A field that mixes slowly is sampled again with this many times the draws, and thinned.
+_RERUN_FACTOR = 3
+#: For a larger model, that longer run would take too much memory.
+_MOST_COORDINATES_TO_RERUN = 7000
 
 
 class NutsSampler:
@@ -56,8 +61,8 @@ class NutsSampler:
         run = run_chains(target, whitening, settings, usual)
         draws = self.density.report(reporter, run.points)
         if self._needs_longer(draws, settings):
-            longer = replace(settings, draws=_THIN * settings.draws)
-            run = run_chains(target, whitening, longer, run.target_accept).thinned(_THIN)
+            longer = replace(settings, draws=_RERUN_FACTOR * settings.draws)
+            run = run_chains(target, whitening, longer, run.target_accept).thinned(_RERUN_FACTOR)
             draws = self.density.report(reporter, run.points)
         problems = mode_problems(self.spec, modes, run.points)
         return Chains(draws, run.statistics, "nuts", run.target_accept, problems)
@@ -71,7 +76,7 @@ class NutsSampler:
         if (
             not self.spec.fields
             or settings.draws < Settings.draws
-            or self.density.size > _MOST_RERUN
+            or self.density.size > _MOST_COORDINATES_TO_RERUN
         ):
             return False
         shape = settings.chains, settings.draws

@@ -1,4 +1,4 @@
-"""The mode at which NUTS starts, and whether its draws did justice to the others."""
+"""The mode at which NUTS starts, and whether its draws visited the other modes."""
 
 from collections.abc import Callable
 from functools import cache
