@@ -17,7 +17,7 @@ type Scale = Literal["continuous", "count", "binary", "ordinal"]
 
 @dataclass(frozen=True)
 class Reach:
-    """Roughly where the data put the linear predictor, which default priors and starts follow."""
+    """The linear predictor's rough centre and spread, which default priors and starts follow."""
 
     centre: float
     spread: float
@@ -31,7 +31,7 @@ class Parameter:
     prior: Callable[[Reach], Prior]
     start: Callable[[Reach], float]
     link: Link = "log"
-    #: For a parameter with units under the identity link: where it lies, from the main reach.
+    #: For a parameter with units under the identity link: its scale, from the main predictor's.
     reach: Callable[[Reach], Reach] | None = None
     #: Its formula's link in release 0.1.0, if that was another. Saved fits keep it, and so does a
     #: formula with the user's priors, whose numbers would otherwise change their meaning.

@@ -18,7 +18,9 @@ from pymc_censored.likelihood.laws.base import Law, Parameters
 from pymc_censored.likelihood.laws.plain import Plain
 from pymc_censored.likelihood.laws.splines import Spline
 
+#: The Gauss-Legendre rule for the mean, on each piece of the spline.
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+#: The spline's last coefficient, which is fixed: see `SplineError`.
 _LAST = np.float64(1)
 
 

@@ -11,8 +11,14 @@ from pymc_censored.likelihood.laws.backend import in_layers, is_symbolic, log1me
 from pymc_censored.likelihood.laws.base import Law, Parameters, Range
 from pymc_censored.likelihood.laws.splines import Spline
 
-#: Few nodes do for a piece whose cumulative hazard is below `_STEEP`; many, up to `_SPENT`.
-_FEW_NODES, _MANY_NODES, _STEEP, _SPENT = 8, 24, 8.0, 36.0
+#: Gauss-Legendre nodes for the area under the survival curve between two knots.
+_FEW_NODES = 8
+#: The same where the curve falls steeply.
+_MANY_NODES = 24
+#: It does so if the cumulative hazard more than doubles in one piece, and gains this besides.
+_STEEP = 8.0
+#: The integral ends at this cumulative hazard, where survival is down to rounding error.
+_SPENT = 36.0
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""`Law`: a distribution reduced to the one question that censored data ask of it."""
+"""`Law`: a distribution, defined by log P(lower <= Y <= upper), as censored data need it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence

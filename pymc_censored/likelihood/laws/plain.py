@@ -11,6 +11,7 @@ from pymc_censored.likelihood.laws.backend import log1mexp
 
 #: Two tails closer than this on the log scale would lose digits when subtracted.
 _NARROW = 1e-4
+#: The Gauss-Legendre rule for such an interval, over which the density is nearly flat.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 

@@ -8,7 +8,10 @@ from pymc_censored.base.types import Floats, Numeric
 _LOG_SQRT_2PI = 0.5 * np.log(2 * np.pi)
 #: Below this |q|, SciPy's series stop early, and one term of Temme's expansion is enough.
 _NEARLY_NORMAL = 2e-3
-_UNDERFLOWING, _DEPTH = 1e-250, 24
+#: Below this, SciPy's tail is near underflow, and a continued fraction takes over.
+_UNDERFLOWING = 1e-250
+#: The terms of that fraction. So far out, it converges quickly.
+_FRACTION_TERMS = 24
 
 
 def stirling_error(inverse: Floats) -> Floats:
@@ -73,8 +76,8 @@ def _of_gamma(w: Floats, q: Floats, above: Floats) -> Floats:
 
 def _fractions(a: Floats, x: Floats) -> tuple[Floats, Floats]:
     """x**a exp(-x) / gamma(a) over the upper and over the lower tail. Far out, both are short."""
-    upper, lower = x - a + 2 * _DEPTH + 1, a + _DEPTH + 1 - x
-    for n in range(_DEPTH, 0, -1):
+    upper, lower = x - a + 2 * _FRACTION_TERMS + 1, a + _FRACTION_TERMS + 1 - x
+    for n in range(_FRACTION_TERMS, 0, -1):
         upper = x - a + 2 * n - 1 + n * (a - n) / upper
         lower = a + n - 1 - x + n * x / lower
     return upper, lower

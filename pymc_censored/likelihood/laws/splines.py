@@ -12,7 +12,10 @@ from pymc_censored.likelihood.laws.base import Parameters
 
 #: Relative to its end, the width below which a difference of integrals would lose digits.
 _NARROW = 1e-6
-_MOST_STEPS, _SETTLED = 100, 1e-13
+#: Enough for bisection alone to converge, where Newton's steps leave the bracket.
+_MOST_STEPS = 100
+#: A root is found once a step changes it by less than this share, which is near rounding.
+_ROOT_TOLERANCE = 1e-13
 
 
 @dataclass(frozen=True)
@@ -175,7 +178,7 @@ def _root(cubics: Floats, widths: Floats) -> Floats:
         low, high = np.where(gap < 0, x, low), np.where(gap > 0, x, high)
         trial = x - gap / _slope(cubics, x)
         trial = np.where((trial >= low) & (trial <= high), trial, (low + high) / 2)
-        going = np.abs(trial - x) > _SETTLED * trial
+        going = np.abs(trial - x) > _ROOT_TOLERANCE * trial
         roots[at], x = trial, trial
         if not going.any():
             break
