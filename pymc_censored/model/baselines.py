@@ -20,8 +20,14 @@ from pymc_censored.model.building import Axis, Builder, Free
 from pymc_censored.model.terms.base import Estimand
 from pymc_censored.model.user_priors import UserPriors
 
-MOST_KNOTS, MOST_LEVELS = 20, 30
-_DEFAULT_KNOTS, _EVENTS_A_PIECE = 4, 5
+#: Each knot adds a parameter, and a piece that every row's likelihood goes through.
+MOST_KNOTS = 20
+#: An ordinal outcome with more levels than this is better fitted as continuous.
+MOST_LEVELS = 30
+#: A piecewise hazard has five pieces by default, if there are events enough.
+_DEFAULT_KNOTS = 4
+#: With fewer events than this for each piece, the default has fewer knots.
+_EVENTS_A_PIECE = 5
 
 
 @dataclass(frozen=True)
@@ -48,7 +54,7 @@ class Baseline:
 
     @property
     def law(self) -> Law:
-        """That of hazard steps."""
+        """The law of a piecewise hazard. An ordinal outcome takes its law from its family."""
         return PiecewiseHazard()
 
     def declare(self, builder: Builder, average: Numeric) -> None:

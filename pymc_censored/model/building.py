@@ -1,7 +1,8 @@
-"""How the parts of a model declare their variables, whoever is listening.
+"""`Builder`: the interface through which each part of a model declares its variables.
 
-One declaration makes the PyMC model, and gives the priors of many points at once in NumPy. There,
-the points run along a last axis, so sums over a vector's elements must name axis 0.
+One builder turns the declarations into the PyMC model. Another evaluates their priors in NumPy, at
+many points at once. There the points run along a last axis, so sums over a vector's elements must
+name axis 0.
 """
 
 from collections.abc import Callable, Sequence
@@ -36,7 +37,7 @@ class Covariates:
 
 @dataclass(frozen=True)
 class Free:
-    """A scalar, or a vector whose priors differ only in their numbers; and where to look for it."""
+    """A sampled variable, with its priors and its start. A vector's priors are of one family."""
 
     name: str
     priors: Sequence[Prior]
@@ -50,7 +51,7 @@ class Free:
     scaled_by: str | None = None
     #: What is added to the priors' mu. It depends on variables that were declared earlier.
     shift: Numeric | None = None
-    #: How far the posterior's ridge has carried it, given those variables. Samplers follow that.
+    #: Its expected move with those variables (see `Ridge`), which the samplers subtract.
     drift: Numeric | None = None
 
 
@@ -64,7 +65,7 @@ class Dependent:
 
 class Builder(Protocol):
     def hold(self, value: ArrayLike) -> Numeric:
-        """Numbers that may differ between models of one structure."""
+        """Numbers as data and not as constants, so that other values need no new compile."""
 
     def variable(self, free: Free) -> Numeric:
         """A variable with its prior."""
@@ -85,7 +86,7 @@ class Graph(Protocol):
     def __getitem__(self, name: str) -> Tensor: ...
 
     def hold(self, value: ArrayLike) -> Tensor:
-        """Numbers that may differ between models of one structure."""
+        """As `Builder.hold`."""
 
     def rows(self, values: ArrayLike, name: str) -> Tensor:
         """Data with one entry a row."""

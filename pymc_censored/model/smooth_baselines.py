@@ -24,9 +24,14 @@ from pymc_censored.model.terms.walks import Walks, centred_sums
 from pymc_censored.model.user_priors import UserPriors
 
 _LABEL = "baseline"
-_FEWEST_KNOTS, _MOST_DEFAULT_KNOTS = 2, 10
+#: A smooth hazard's default has this many inner knots, however few the events.
+_FEWEST_KNOTS = 2
+#: The default grows with the cube root of the events, up to this.
+_MOST_DEFAULT_KNOTS = 10
 #: An error's knots lie evenly within this many times sigma of its median.
-_ERROR_REACH, _ERROR_KNOTS = 3.0, 7
+_ERROR_REACH = 3.0
+#: Their default number, which is odd so that one lies at the median.
+_ERROR_KNOTS = 7
 #: By here, its upper tail has become that of a normal with sd sigma.
 _TAIL = 4.5
 
@@ -36,7 +41,7 @@ class SmoothBaseline:
     """The logs of a spline's coefficients are a random walk about 0."""
 
     ordered: ClassVar[bool] = False
-    #: Nothing jumps.
+    #: The times at which the hazard jumps, of which a smooth one has none.
     knots: ClassVar[None] = None
 
     spline: Spline

@@ -17,6 +17,7 @@ from pymc_censored.base.types import Floats, Integers, Numeric
 from pymc_censored.likelihood.laws.backend import is_symbolic, namespace
 from pymc_censored.model.terms.fields import Hold
 
+#: Smaller blocks would spend their time in Python's loop, and not in LAPACK.
 _LEAST_BLOCK = 32
 
 
@@ -45,7 +46,7 @@ class Adjacency:
 
     @cached_property
     def sizes(self) -> Floats:
-        """Of the parts."""
+        """The number of areas in each connected part."""
         return np.bincount(self.parts).astype(float)
 
     @cached_property
@@ -64,7 +65,7 @@ class Adjacency:
 
     @cached_property
     def precision(self) -> sparse.csr_array:
-        """Of vectors that are `centred`."""
+        """The prior's precision matrix, for vectors that are `centred`."""
         islands = sparse.diags_array((self.sizes == 1)[self.parts].astype(float))
         scaled = sparse.diags_array(self.scaling[self.parts]) @ self._laplacian
         return sparse.csr_array(scaled + islands)

@@ -1,6 +1,6 @@
 """``car(region)``: an effect for each area, partly shared with its neighbours and partly its own.
 
-This is BYM2 (Riebler, Sørbye, Simpson and Rue 2016).
+This is a conditional autoregression (CAR), as BYM2 (Riebler, Sørbye, Simpson and Rue 2016).
 """
 
 from collections.abc import Iterator, Mapping
@@ -25,10 +25,12 @@ from pymc_censored.model.terms.fields import Hold, Variables
 from pymc_censored.model.terms.groups import Group
 
 _LINKS: dict[str, Link] = {"sd": "log", "share": "logit"}
+#: Bounds the memory of the draws × areas work arrays.
 _DRAWS_AT_ONCE = 100
-#: Below so many rows an area, the data cannot tell an area's own part from the family's noise. The
-#: default prior then leaves it to the noise.
-_SINGLE, _ALL_SHARED = 1.1, Prior("Beta", 50, 1)
+#: With fewer on average, the data cannot tell an area's own part from the family's noise.
+_FEWEST_ROWS_AN_AREA = 1.1
+#: The default prior on the shared part then, which leaves the own part to the noise.
+_ALL_SHARED = Prior("Beta", 50, 1)
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class GivenNeighbours(Group):
 
 @dataclass(frozen=True, kw_only=True)
 class AreaMap:
-    """One call, and what its variables are called."""
+    """One ``car()`` term: its map, its priors and the names of its variables."""
 
     prefix: str
     #: Its call's place among the design's.
@@ -213,7 +215,11 @@ def _settle(setting: Setting, position: int) -> AreaMap:
     codes, spread = area_codes(call, areas), setting.reach.spread
     sizes = np.bincount(codes, setting.weights)
     has_noise = bool(setting.family and get_family(setting.family).parameters)
-    share = _ALL_SHARED if has_noise and sizes[sizes > 0].mean() < _SINGLE else Prior("Beta", 1, 1)
+    share = (
+        _ALL_SHARED
+        if has_noise and sizes[sizes > 0].mean() < _FEWEST_ROWS_AN_AREA
+        else Prior("Beta", 1, 1)
+    )
     field = AreaMap(
         prefix=prefix_of(setting.name),
         position=position,

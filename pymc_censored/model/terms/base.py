@@ -1,4 +1,4 @@
-"""`Term`: what a kind of term gives, so that nothing else need know the kinds by name."""
+"""`Term`: the interface of a kind of term, so that no other code need know the kinds by name."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -25,7 +25,7 @@ class Bendable(Protocol):
 
     @property
     def name(self) -> str:
-        """Its variable."""
+        """The name of its variable."""
 
     @property
     def shares(self) -> Floats:
@@ -98,7 +98,7 @@ class Estimand:
 
 
 class Term(Protocol):
-    """All of one kind that a right-hand side holds, with its priors settled."""
+    """All of a formula's terms of one kind, such as its smooths, with their priors chosen."""
 
     #: The functions that it claims in a formula; it finds their calls in `Design.calls`.
     functions: ClassVar[tuple[str, ...]]

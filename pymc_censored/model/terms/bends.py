@@ -1,7 +1,8 @@
-"""What `strata` and `tv` share: covariates that bend a flexible baseline.
+"""What ``strata()`` and ``tv()`` share: covariates that change a flexible baseline's shape.
 
 Each call stands for an ordinary term too, which carries its average effect. Here that term's
-columns get a random walk each along the baseline's coefficients, with an average of 0.
+columns get a random walk each along the baseline's coefficients, with an average of 0. What the
+walks add to the logs of those coefficients is called a *bend*.
 """
 
 from collections.abc import Iterator, Mapping
@@ -25,7 +26,7 @@ _POINTS = 100
 
 @dataclass(frozen=True)
 class Bend:
-    """One call."""
+    """One ``strata()`` or ``tv()`` term."""
 
     walks: Walks
     #: Its ordinary term's places in the design.

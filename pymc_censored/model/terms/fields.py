@@ -10,7 +10,7 @@ from pymc_censored.base.types import Draws, Floats, Integers, Numeric
 from pymc_censored.model.terms.groups import Group
 
 type Hold = Callable[[ArrayLike], Numeric]
-"""From numbers to what a formula computes with."""
+"""Wraps numbers for the back end in use: `Builder.hold` in a graph, or ``np.asarray``."""
 
 
 class Variables(Protocol):

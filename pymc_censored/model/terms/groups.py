@@ -44,7 +44,7 @@ class Group:
 
     @cached_property
     def design(self) -> GroupDesign:
-        """That of the effects that are sampled."""
+        """The design of the effects that are sampled."""
         return replace(self.written, matrix=self.centred(self.written.matrix))
 
     def centred(self, matrix: Floats) -> Floats:
@@ -136,7 +136,7 @@ class Group:
     def effects_as_written(
         self, sampled: Mapping[str, Numeric], hold: Callable[[float], Numeric] = float
     ) -> dict[str, Numeric]:
-        """Those that the centring changes."""
+        """The effects that the centring changes, on the scale of the formula as it was written."""
         return {
             self.as_written.effect(column): sum(
                 hold(self.uncentring[column, k]) * sampled[self.effect(k)]
@@ -190,7 +190,7 @@ class Groups:
 
     name: str
     groups: tuple[Group, ...]
-    #: The predictor's, from which the search for each sd starts.
+    #: The predictor's rough spread, from which the search for each sd starts.
     spread: float
 
     @classmethod

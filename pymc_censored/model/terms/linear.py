@@ -69,7 +69,7 @@ class Linear:
     intercept: Prior | None
     coefficients: tuple[Prior, ...]
     intercept_anchored: bool
-    #: 0 for a prior that is not anchored. Any other depends only on those of a lower number.
+    #: The order in which priors are declared: 0 if not anchored, else after all that it rests on.
     turns: Integers
     #: The columns that add up to 1 in every row, in a design without an intercept.
     levels: Mask

@@ -19,7 +19,10 @@ from pymc_censored.likelihood.priors import Prior, as_prior, as_text
 from pymc_censored.model.building import Builder, Free, Graph
 from pymc_censored.model.terms.base import Estimand, Setting
 
-RHO, SD = "rho(ar)", "sd(ar)"
+#: The name of the correlation over one lag, in summaries and in saved fits.
+RHO = "rho(ar)"
+#: The name of the process's sd, where it is a latent effect.
+SD = "sd(ar)"
 #: The families in which the process is the error itself, and not an effect beside it.
 WITH_ERRORS = ("normal", "lognormal")
 

@@ -1,4 +1,4 @@
-"""``s(x)``: a straight line, plus bends that are shrunk by an estimated sd."""
+"""``s(x)``: a penalised spline. It is a line, plus *bends* that an estimated sd shrinks."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from pymc_censored.data.formula import Design
 from pymc_censored.data.formula.penalised import Spline, learn_splines
 from pymc_censored.likelihood.priors import Prior, as_prior, as_text
 from pymc_censored.model.building import Axis, Builder, Covariates, Free, Graph
-from pymc_censored.model.terms.base import Estimand, Setting, moments, prefix_of
+from pymc_censored.model.terms.base import Estimand, Setting, moments, prefix_of, storable
 from pymc_censored.model.terms.curves import Curve
 from pymc_censored.model.terms.linear import COEFFICIENT_WIDTH
 
@@ -21,7 +21,8 @@ from pymc_censored.model.terms.linear import COEFFICIENT_WIDTH
 _STRAIGHT = ("mean", "slope")
 #: The share of a column's length that others must leave unexplained, for it to get a coefficient.
 _SPANNED = 1e-6
-_GRID = 101
+#: Enough for a curve to look smooth in a plot.
+_CURVE_POINTS = 101
 
 
 @dataclass(frozen=True)
@@ -52,10 +53,7 @@ class Smooth:
     def name(self, part: str) -> str:
         levels = self.spline.levels
         level = f"[{levels[self.spline.level]}]" if levels else ""
-        # netCDF allows no slash in a name, and PyMC reads '::' as nesting.
-        return f"{self.prefix}{part}({self.spline.term}{level})".replace("/", "÷").replace(
-            "::", ":"
-        )
+        return storable(f"{self.prefix}{part}({self.spline.term}{level})")
 
     def read(
         self, design: Design, rows: RowIndex = slice(None), *, strict: bool = False
@@ -99,7 +97,7 @@ class Smooths:
 
     @property
     def name(self) -> str:
-        """Its predictor's."""
+        """The name of its predictor."""
         return self.setting.name
 
     @property
@@ -183,7 +181,9 @@ class Smooths:
         found = []
         for smooth in self.smooths:
             spline, (x, factor) = smooth.spline, smooth.read(self.setting.design)
-            grid = np.union1d(np.linspace(spline.knots[0], spline.knots[-1], _GRID), spline.knots)
+            grid = np.union1d(
+                np.linspace(spline.knots[0], spline.knots[-1], _CURVE_POINTS), spline.knots
+            )
             found.append(
                 Curve(
                     label=smooth.prefix + spline.term,

@@ -1,4 +1,4 @@
-"""``gp(east, north)``: a Gaussian process over points, as a sum of waves."""
+"""``gp(east, north)``: a Gaussian process over points, on a Hilbert-space basis."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -23,14 +23,21 @@ from pymc_censored.model.terms.fields import Hold, Variables
 from pymc_censored.model.terms.groups import Group
 from pymc_censored.model.terms.waves import MOST_ALONG, Waves, correlation, likely_lengths, scales
 
-_FEWEST_PLACES, _GRID, _PLACES_AT_ONCE = 3, 201, 2048
-#: A basis is doubted if it leaves out this share of the variance, or a wall takes this share.
-_TOO_COARSE, _TOO_TIGHT = 0.1, 0.25
+#: Two places have one distance, which cannot tell a field's length from its sd.
+_FEWEST_PLACES = 3
+#: Enough for a field along one coordinate to look smooth in a plot.
+_CURVE_POINTS = 201
+#: Bounds the memory of the places × waves matrix.
+_PLACES_AT_ONCE = 2048
+#: A fit warns if its basis leaves out this share of the field's variance.
+_TOO_COARSE = 0.1
+#: It warns too if the box's walls take this share of the variance at the data's edge.
+_TOO_TIGHT = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
 class Surface:
-    """One call, and what its variables are called."""
+    """One ``gp()`` term: its basis, its priors and the names of its variables."""
 
     prefix: str
     #: Its call's place among the design's.
@@ -179,7 +186,7 @@ class Surfaces:
             )
             for surface in self.fields
             if len(surface.coordinates) == 1
-            for grid in [np.linspace(surface.waves.low, surface.waves.high, _GRID)]
+            for grid in [np.linspace(surface.waves.low, surface.waves.high, _CURVE_POINTS)]
         ]
 
     def freeze(self) -> dict[str, Plain]:

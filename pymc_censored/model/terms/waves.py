@@ -1,8 +1,9 @@
 """The basis of ``gp()``: sine waves in a box, for a Matérn 5/2 covariance.
 
 This is the Hilbert-space approximation (Solin and Särkkä 2020), with the basis of PyMC's ``HSGP``.
-The waves are 0 at the walls, so the box must reach well beyond the places; and the shortest wave
-must be short beside the field's length.
+A *wave* is one basis function, and a *place* a distinct point of the data. The waves are 0 at the
+walls, so the box must reach well beyond the places; and the shortest wave must be short beside the
+field's length scale.
 """
 
 from dataclasses import dataclass
@@ -20,19 +21,28 @@ from pymc_censored.likelihood.priors import Prior
 
 #: The integral of the correlation at a length of 1, over the line and over the plane.
 _EXTENT = {1: 16 / (3 * 5**0.5), 2: 2 * np.pi}
-#: The share of the field's variance that a basis aims to leave out, if that is cheap and if not.
-_FINE, _COARSE = 0.02, 0.05
-#: Numbers of waves: the fewest, those that are cheap, and the most that are chosen unasked.
-_FEWEST, _CHEAP, _MOST_CHOSEN, _FOR_A_PLACE = 8, 400, 2500, 5
+#: The share of the field's variance that a basis aims to leave out, if that is cheap.
+_AIMED_LOSS = 0.02
+#: The share that it settles for otherwise.
+_TOLERATED_LOSS = 0.05
+#: Along the longest side, however smooth the field seems beforehand.
+_FEWEST_WAVES = 8
+#: A basis up to this size is cheap enough to aim at the smaller loss.
+_CHEAP_WAVES = 400
+#: The largest basis that is chosen by default; a user's k may ask for more.
+_MOST_CHOSEN = 2500
+#: The default also stays within this, since few places cannot inform many waves.
+_WAVES_A_PLACE = 5
 #: The most waves along one side, for one coordinate and for two.
 MOST_ALONG = {1: 2000, 2: 80}
 #: From the places to the walls, in lengths.
 _GAP = 1.5
-_PILOT_PLACES, _PILOT_LENGTHS, _LENGTHS = (
-    500,
-    np.geomspace(0.02, 5, 12),
-    np.geomspace(1e-4, 1e3, 800),
-)
+#: The pilot fit that guesses the length is exact, at a cost of its places cubed.
+_PILOT_PLACES = 500
+#: The lengths at which it is fitted, as multiples of the places' radius.
+_PILOT_LENGTHS = np.geomspace(0.02, 5, 12)
+#: A finer and wider grid, on which the length's quartiles are then read off.
+_LENGTHS = np.geomspace(1e-4, 1e3, 800)
 
 
 def correlation(lengths_apart: Floats) -> Floats:
@@ -66,16 +76,23 @@ class Waves:
         gap = _GAP * long if c is None else (c - 1) * (high - low).max() / 2
         if k is None:
             bare = cls(low, high, gap, 1)
-            most = np.clip(_FOR_A_PLACE * len(places), _CHEAP, _MOST_CHOSEN)
-            cheap = min(bare.k_for(short, _FINE), bare.k_within(_CHEAP))
-            k = max(_FEWEST, cheap, min(bare.k_for(short, _COARSE), bare.k_within(most)))
+            most = np.clip(_WAVES_A_PLACE * len(places), _CHEAP_WAVES, _MOST_CHOSEN)
+            cheap = min(bare.k_for(short, _AIMED_LOSS), bare.k_within(_CHEAP_WAVES))
+            k = max(
+                _FEWEST_WAVES, cheap, min(bare.k_for(short, _TOLERATED_LOSS), bare.k_within(most))
+            )
         return cls(low, high, float(gap), min(k, MOST_ALONG[len(low)]))
 
     def widened_for(self, short: float, long: float) -> "Waves":
         """At any cost, and finely if it can be: a poor basis has misjudged the lengths too."""
         bare = Waves(self.low, self.high, _GAP * long, 1)
-        fine = min(bare.k_for(short, _FINE / 2), bare.k_within(_MOST_CHOSEN))
-        return Waves(self.low, self.high, bare.gap, max(_FEWEST, fine, bare.k_for(short, _COARSE)))
+        fine = min(bare.k_for(short, _AIMED_LOSS / 2), bare.k_within(_MOST_CHOSEN))
+        return Waves(
+            self.low,
+            self.high,
+            bare.gap,
+            max(_FEWEST_WAVES, fine, bare.k_for(short, _TOLERATED_LOSS)),
+        )
 
     @property
     def halves(self) -> Floats:
