@@ -33,7 +33,7 @@ class Caveat:
     """Said of one model by `text`, and of several at once by `shared` and each one's `detail`."""
 
     text: str
-    #: The figures that it makes unreliable. With none, it is a doubt about them all.
+    #: The figures that it makes unreliable. If empty, it applies to all of them.
     touches: tuple[str, ...] = ()
     #: With {figures} and {models} to fill in. Without it, `text` is said for each model.
     shared: str = ""

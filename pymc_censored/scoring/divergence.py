@@ -16,7 +16,14 @@ from pymc_censored.likelihood.laws.composite import Cured
 
 type _Ends = tuple[Floats, Floats]
 
-_TOLERANCE, _MOST_POINTS, _MOST_CELLS, _SAMPLED_DRAWS = 2e-5, 1000, 128, 8
+#: A quadrature is refined until the density integrates to 1 within this.
+_TOLERANCE = 2e-5
+#: It stops short of this many points, and the criteria get a caveat if much is missing.
+_MOST_POINTS = 1000
+#: Counts are pooled into this many cells, so that a wide law costs no more.
+_MOST_CELLS = 128
+#: About this many draws' quantiles place the points, which all draws then share.
+_SAMPLED_DRAWS = 8
 
 
 def censored_row_statistics(log_p: np.ndarray, log_q: np.ndarray) -> Statistics:

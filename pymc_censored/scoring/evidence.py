@@ -14,9 +14,18 @@ from pymc_censored.scoring.estimators import bridged_log_predictive, mcse_of_mea
 from pymc_censored.scoring.subject import Joint, Subject
 from pymc_censored.scoring.units import Units
 
-#: The overlap counts the proposals that could pass for draws. With few, the error is a guess too.
-_LARGEST_ERROR, _LEAST_OVERLAP = 0.2, 25
-_FEWEST_DRAWS, _MOST_PARAMETERS, _PROBE, _ROWS_AT_ONCE = 200, 200, 1e-3, 5000
+#: A log evidence with a larger Monte Carlo error is withheld.
+_LARGEST_ERROR = 0.2
+#: Proposals that could pass for draws. With fewer, the error is itself a guess.
+_LEAST_OVERLAP = 25
+#: Half the draws fit the proposal and half make the bridge, so fewer would serve neither.
+_FEWEST_DRAWS = 200
+#: BPIC needs the curvature at the mode, which costs their square in evaluations.
+_MOST_PARAMETERS = 200
+#: For the rows' scores by finite differences, in posterior sds.
+_DIFFERENCE_STEP = 1e-3
+#: Bounds the memory of the probes × rows work arrays.
+_ROWS_AT_ONCE = 5000
 
 
 @dataclass(frozen=True)
@@ -111,7 +120,7 @@ def _bpic(
     mode = find_mode(lambda _: density, points[heights.argmax()], _moments(points)[1], 1e-3)
     if not mode.settled:
         return _absent("bpic_full", "the posterior has no clear mode. Use looic.")
-    probes = mode.point + _PROBE * np.vstack([mode.root.T, -mode.root.T])
+    probes = mode.point + _DIFFERENCE_STEP * np.vstack([mode.root.T, -mode.root.T])
     scores, weights = _scores(subject, units, joint, probes)
     # At the mode the prior's slope is minus the rows', so its shares centre their scores.
     trace = weights @ ((scores - scores @ weights[:, None] / weights.sum()) ** 2).sum(0)
@@ -138,4 +147,4 @@ def _scores(
             for rows in np.array_split(own, 1 + len(own) // _ROWS_AT_ONCE)
         ]
     ahead, behind = np.split(np.hstack(parts), 2)
-    return (ahead - behind) / (2 * _PROBE), weights[weights > 0]
+    return (ahead - behind) / (2 * _DIFFERENCE_STEP), weights[weights > 0]

@@ -18,6 +18,7 @@ from pymc_censored.scoring.penalties import PENALTIES, Rule, rules_for
 from pymc_censored.scoring.pointwise import Tally
 from pymc_censored.scoring.subject import Subject
 
+#: Rows in one task. Each brings its whole group, at every node.
 _ROWS_AT_ONCE = 24
 #: New points cost a pass over the table, so only a few rows of a small one get them.
 _MOST_MOVED_CELLS = 2e7

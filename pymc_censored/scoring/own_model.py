@@ -1,4 +1,4 @@
-"""A user's model and its draws as a subject for the criteria."""
+"""A user's own PyMC model and its draws, in the form that the criteria take."""
 
 import uuid
 from collections.abc import Sequence
@@ -23,6 +23,7 @@ from pymc_censored.scoring.own_rows import AtDraws, Outcomes
 from pymc_censored.scoring.sampled_data import as_sampled, unconstrained
 from pymc_censored.scoring.subject import Refit, Refitter, Subject, once
 
+#: With more parameters a refit is only centred, since whitening costs their square a step.
 _MOST_WHITENED = 500
 
 

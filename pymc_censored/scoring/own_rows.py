@@ -20,6 +20,7 @@ from pymc_censored.likelihood.laws.thurstonian import Thurstonian
 from pymc_censored.likelihood.precision import in_float64
 from pymc_censored.scoring.subject import Block, Observed
 
+#: Draws × rows that are read off the model at once, which bounds the memory.
 _WINDOW_CELLS = 20_000_000
 
 type _Description = tuple[np.ndarray, ...]

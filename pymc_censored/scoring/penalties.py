@@ -22,6 +22,7 @@ from pymc_censored.scoring.subject import Block, Observed
 
 #: Draws × rows at a time, where each takes many points.
 QUADRATURE_CELLS = 25_000
+#: Above this log-likelihood, one minus the likelihood would lose digits.
 _NEARLY_CERTAIN = -1e-5
 
 

@@ -3,6 +3,8 @@
 In a large table nearly every row is *tame*: its likelihood barely moves from draw to draw. Its
 penalties then come from a stride of the draws, another for each chunk, so the totals still rest
 on all draws. The mean deviance, and every row that is not tame, use all draws directly.
+
+A row is *rough* if its leave-one-out weights are so uneven that a refit would replace them.
 """
 
 from collections import defaultdict
@@ -19,12 +21,17 @@ from pymc_censored.scoring.estimators import Estimate
 from pymc_censored.scoring.penalties import Rule, rules_for
 from pymc_censored.scoring.subject import Block, Subject
 
+#: Draws × rows in one task, which bounds the memory of each thread.
 CHUNK_CELLS = 500_000
 #: Up to this many draws × rows, every row gets every draw and Pareto smoothing.
 FULL_CELLS = 4_000_000
-_FEWEST_DRAWS, _TAME_RANGE = 50, 2.5
+#: However large the table, a row's penalties rest on at least this many draws.
+_FEWEST_DRAWS = 50
+#: A row is tame if no draw's log-likelihood is this far below the mean: no weight is large.
+_TAME_RANGE = 2.5
 #: A high Pareto k is harmless while no weight is this many times the average.
 _HARMLESS_WEIGHT = 5.0
+#: Above this Pareto k the weights have no finite variance, and the row is marked as rough.
 _REFIT_K = 0.5
 
 

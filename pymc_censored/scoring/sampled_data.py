@@ -15,6 +15,7 @@ from pymc_censored.base.types import Draws, Floats, PymcModel, Tensor
 from pymc_censored.inference.inference_data import flat_draws
 from pymc_censored.likelihood.custom.rows import data_behind
 
+#: Draws at which the density is recomputed. One match is enough, but one draw may fail.
 _CHECKED_DRAWS = 3
 #: PyMC writes the data groups anew with each of these.
 _REWRITERS = {"posterior_predictive", "prior"}

@@ -9,8 +9,10 @@ import pandas as pd
 
 from pymc_censored.scoring.result import Criteria
 
-#: Two models are too close to call within this many standard errors, or this much deviance.
-CLOSE_ERRORS, CLOSE_DEVIANCE = 2.0, 2.0
+#: Two models are too close to call within this many standard errors.
+CLOSE_ERRORS = 2.0
+#: So they are within this much deviance, which is what AIC charges for one parameter.
+CLOSE_DEVIANCE = 2.0
 
 
 def paired(first: Criteria, second: Criteria, criterion: str) -> tuple[float, float, float]:

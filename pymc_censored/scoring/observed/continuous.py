@@ -11,6 +11,7 @@ from pymc_censored.likelihood.drawn import Drawn
 from pymc_censored.likelihood.laws.base import Statistics
 from pymc_censored.scoring.observed.timeline import Timeline
 
+#: For each smooth piece of the hazard. Few are needed on the scale that `_nodes` uses.
 NODES = 10
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(NODES)
 

@@ -7,6 +7,7 @@ from pymc_censored.likelihood.drawn import Drawn
 from pymc_censored.likelihood.laws.base import Statistics
 from pymc_censored.scoring.observed.timeline import Timeline
 
+#: A row's values are pooled into this many cells, so that large counts cost no more.
 MOST_CELLS = 24
 #: After this much more cumulative hazard, there is no mass left to divide.
 _EXHAUSTED = 30

@@ -9,6 +9,7 @@ from pymc_censored.likelihood.drawn import Drawn
 from pymc_censored.likelihood.laws.backend import log1mexp
 from pymc_censored.likelihood.laws.base import Atoms, Law, Parameters
 
+#: About this many draws are searched for a central one, which need only be rough.
 _CANDIDATES = 25
 
 
