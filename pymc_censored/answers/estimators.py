@@ -6,7 +6,10 @@ import numpy as np
 
 from pymc_censored.base.types import Floats
 
-_TOLERANCE, _MOST_ROUNDS = 1e-9, 2000
+#: The default for the convergence of Turnbull's iteration, far below any sampling error.
+_TOLERANCE = 1e-9
+#: That iteration can converge very slowly, so it is cut off here.
+_MOST_ROUNDS = 2000
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,12 @@ from pymc_censored.base.types import Floats, Numeric
 from pymc_censored.likelihood.laws.base import Law, Parameters
 from pymc_censored.likelihood.laws.changing import Path
 
+#: The spacing of the tanh-sinh rule.
 _STEP = 0.125
-#: How far the tanh-sinh nodes go: to a tail of exp(-24) at a closed end, exp(-384) at an open one.
-_CLOSED, _OPEN = 22, 44
+#: The nodes go out to a tail of exp(-24) where the range has an end.
+_STEPS_TO_CLOSED_END = 22
+#: Where it has none they go to exp(-384), since a heavy tail adds to the mean far out.
+_STEPS_TO_OPEN_END = 44
 _NEGLIGIBLE = -36.0
 _MOST_COUNTS = 100_000
 
@@ -66,7 +69,10 @@ def _along(
 
 def _between(law: Law, parameters: Parameters, left: Numeric, right: Numeric) -> np.ndarray:
     """E[Y | left < Y < right], as the integral of its quantiles, which needs no length scale."""
-    steps = [_CLOSED if np.isfinite(end).all() else _OPEN for end in (left, right)]
+    steps = [
+        _STEPS_TO_CLOSED_END if np.isfinite(end).all() else _STEPS_TO_OPEN_END
+        for end in (left, right)
+    ]
     nodes = np.arange(-steps[0], steps[1] + 1) * _STEP
     log_p, log_q = (special.log_expit(sign * np.pi * np.sinh(nodes)) for sign in (1, -1))
     weights = special.softmax(log_p + log_q + np.log(np.cosh(nodes)))

@@ -10,7 +10,12 @@ from pymc_censored.base.errors import DataError
 from pymc_censored.data.formula.frames import distinct, find_column, is_numeric, label
 from pymc_censored.model.spec import Spec
 
-_MOST_CHOSEN, _MOST_GROUPS, _MOST_STAND_INS = 6, 12, 200
+#: A column with more values is not chosen unasked, and a numeric one is cut into thirds.
+_MOST_CHOSEN = 6
+#: The most that a plot can tell apart.
+_MOST_GROUPS = 12
+#: A group with more distinct rows is represented by this many, to bound the work.
+_MOST_STAND_INS = 200
 
 
 def groups_of(spec: Spec, by: str | bool | None) -> tuple[str, dict[str, np.ndarray]]:

@@ -22,7 +22,10 @@ from pymc_censored.model.spec import Spec
 MOST_ROWS = 5000
 #: The tolerance of an estimate that is one among many.
 ROUGHLY = 1e-5
-_MANY_BOUNDS, _GRID = 200, 41
+#: With over half this many distinct bounds, the replicates' curves are estimated on a grid.
+_MANY_BOUNDS = 200
+#: The size of that grid, which puts a point at every 2.5% of the bounds.
+_GRID_POINTS = 41
 #: Places in the grid: the first and last deciles, the quartiles and the median.
 _CHECKED = [4, 10, 20, 30, 36]
 
@@ -41,7 +44,7 @@ class Replicates:
             samples = [sample.above(given) for sample in samples]
         grid = None
         if len(np.unique(_spread_over_bounds(samples[0], _MANY_BOUNDS))) > _MANY_BOUNDS / 2:
-            grid = np.unique(_spread_over_bounds(samples[0], _GRID))
+            grid = np.unique(_spread_over_bounds(samples[0], _GRID_POINTS))
         return samples, [estimate(sample, ROUGHLY, grid) for sample in samples]
 
 
@@ -196,7 +199,7 @@ def check_table(spec: Spec, replicates: Replicates, interval: float) -> pd.DataF
     shares = {name: values for name, values in shares.items() if values[0] > 0}
     samples, curves = replicates.curves()
     # Points picked at the estimate's own jumps would make the data look low.
-    for point in np.unique(_spread_over_bounds(samples[0], _GRID)[_CHECKED]):
+    for point in np.unique(_spread_over_bounds(samples[0], _GRID_POINTS)[_CHECKED]):
         if curves[0].share_above(point) > 0:
             label = spec.rows.levels[int(point)] if is_ordinal(spec) else f"{point:.6g}"
             shares[f"share above {label}"] = [curve.share_above(point) for curve in curves]

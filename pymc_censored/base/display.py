@@ -9,7 +9,10 @@ import pandas as pd
 
 from pymc_censored.base.whole_numbers import decimal_exponent
 
-WIDTH, _HUGE = 100, 1e7
+#: Printed text is wrapped at this many characters.
+WIDTH = 100
+#: From this size on, an error or a gap is printed with an exponent.
+_HUGE = 1e7
 
 type Part = str | dict[str, str | list[str]] | pd.DataFrame
 """A paragraph, labelled lines, or a table of strings."""

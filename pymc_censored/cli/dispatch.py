@@ -15,7 +15,12 @@ from pymc_censored.base.errors import CensoredWarning, DataError
 from pymc_censored.cli.arguments import build_parser
 from pymc_censored.cli.terminal import complain
 
-_FAILED, _INTERRUPTED, _PIPE_CLOSED = 1, 130, 141
+#: The usual exit status for an error.
+_FAILED = 1
+#: As a shell reports Ctrl-C: 128 plus the number of SIGINT.
+_INTERRUPTED = 130
+#: Likewise for SIGPIPE.
+_PIPE_CLOSED = 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -29,8 +29,20 @@ from pymc_censored.plots.survival import write_at_risk
 
 type Kind = Literal["survival", "cdf"] | None
 
-_MOST_DRAWS, _MOST_ROWS, _MOST_MARKS, _MOST_POINTS = 1000, 20_000, 150, 2000
-_MOST_STEPS, _MOST_CORNERS, _MOST_COUNTED = 60, 300, 6
+#: More draws would not visibly change a band.
+_MOST_DRAWS = 1000
+#: The data's curve is estimated from a sample of this many, to bound the time.
+_MOST_ROWS = 20_000
+#: Marks of censoring that fit along the axis without merging.
+_MOST_MARKS = 150
+#: The rows that are shown as residuals, or averaged over with episodes, to bound the time.
+_MOST_POINTS = 2000
+#: Up to this many counts along the axis, each gets a dot of its own.
+_MOST_STEPS = 60
+#: Steps kept of a replicate's curve. Finer ones would only swell a saved picture.
+_MOST_CORNERS = 300
+#: With more groups, the numbers at risk would not fit under the plot.
+_MOST_COUNTED = 6
 
 
 def fitted(

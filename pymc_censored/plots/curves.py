@@ -14,7 +14,12 @@ from pymc_censored.model.spec import Spec
 from pymc_censored.model.terms.curves import Curve, Curved
 from pymc_censored.plots import style
 
-_MOST_DRAWS, _MOST_MARKS, _MOST_KEYS = 2000, 300, 12
+#: More draws would not visibly change a band.
+_MOST_DRAWS = 2000
+#: More marks than this would merge in the rug.
+_MOST_MARKS = 300
+#: With more curves than this, a legend would cover them.
+_MOST_KEYS = 12
 
 
 def terms(

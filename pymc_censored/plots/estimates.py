@@ -21,10 +21,12 @@ from pymc_censored.inference.summariser import medians_shown, tails
 from pymc_censored.model.estimands import is_survival
 from pymc_censored.model.spec import Spec
 from pymc_censored.model.terms.base import Estimand
-from pymc_censored.model.terms.linear import Linear
 from pymc_censored.plots import style
 
-_MOST_CURVES, _MOST_LINES = 12, 60
+#: The most that can be told apart by colour.
+_MOST_CURVES = 12
+#: The most estimates whose labels fit on one plot.
+_MOST_LINES = 60
 #: The kinds of prediction that are probabilities.
 SHARES = ("survival", "exceedance", "cdf", "probability", "cure")
 _TITLES = {
@@ -157,7 +159,7 @@ def effects(
     marks = np.exp(marks) if as_ratios else marks
     ax = _forest(ax, [term.label for term in chosen], *marks[:3])
     ax.hlines(range(len(chosen)), marks[3], marks[4], style.BLUE, lw=4)
-    if terms is not None or (main_effects(posterior) and not spec.main.term(Linear).levels.any()):
+    if terms is not None or (main_effects(posterior) and not spec.main.linear.levels.any()):
         ax.axvline(float(as_ratios), color=style.INK, lw=0.9, zorder=1)
     quantity = (ratios.pop() if len(ratios) == 1 else "ratio") if as_ratios else "estimate"
     ax.set_xlabel(f"{quantity.capitalize()}, {100 * interval:g}% interval")
@@ -169,7 +171,7 @@ def effects(
 
 
 def main_effects(posterior: Posterior) -> list[Estimand]:
-    name = posterior.spec.main.term(Linear).beta_name
+    name = posterior.spec.main.linear.beta_name
     return [estimand for estimand in posterior.estimands if estimand.variable == name]
 
 

@@ -32,7 +32,14 @@ from pymc_censored.plots.estimates import SHARES, title_of
 
 type Centres = Sequence[str] | Mapping[Hashable, Sequence[float]]
 
-_MOST_DRAWS, _CELLS_ALONG, _MOST_NAMED, _MOST_DOTS = 400, 90, 30, 3000
+#: Enough for a colour, and each costs a value for every cell.
+_MOST_DRAWS = 400
+#: The map's resolution on each side; the work grows with its square.
+_CELLS_ALONG = 90
+#: With more areas than this, their names would overlap.
+_MOST_NAMED = 30
+#: More places than this would hide the map, so they are thinned.
+_MOST_DOTS = 3000
 #: A map is blank beyond this many lengths from the data, where the correlation is below 3%.
 _REACH = 3
 _OF_THE_FIELD = ("field", "sd")

@@ -16,10 +16,18 @@ from pymc_censored.model.estimands import is_survival
 from pymc_censored.model.spec import Spec
 
 # Okabe and Ito's colours, then Tol's: both sets stay apart for colour-blind readers.
-BLUE, ORANGE, GREEN, PINK = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
+BLUE = "#0072B2"
+ORANGE = "#D55E00"
+GREEN = "#009E73"
+PINK = "#CC79A7"
 _COLOURS = (BLUE, ORANGE, GREEN, PINK, "#E69F00", "#56B4E9")
 _COLOURS_BEYOND = ("#332288", "#882255", "#999933", "#117733", "#AA4499", "#444444")
-INK, GREY, FAINT = "#222222", "#808891", "#E6E9EC"
+#: For the data.
+INK = "#222222"
+#: For reference lines, which should not compete with the data.
+GREY = "#808891"
+#: For what belongs to the background.
+FAINT = "#E6E9EC"
 #: Each kind of row: its name in a legend, its colour and its marker.
 KINDS = {
     "exact": ("Exact", BLUE, "o"),
@@ -29,7 +37,10 @@ KINDS = {
     "unknown": ("Unknown", GREY, "x"),
     "ranking": ("Ranking", PINK, "d"),
 }
-_WIDE_RANGE, _MOST_PANELS = 100, 24
+#: An amount whose large values are this many times its small ones gets a log axis.
+_WIDE_RANGE = 100
+#: More panels than this would not be readable in one figure.
+_MOST_PANELS = 24
 
 type Entry = tuple[Artist | tuple[Artist, ...], str]
 """A line of a legend: what to draw, perhaps in layers, and its text."""

@@ -25,8 +25,14 @@ _CLOCK = (
     r"(?:(?:[ t:]|, )(?P<clock>\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?"
     r"(?: ?(?:z|utc|gmt|[+-]\d\d:?\d\d))?))?"
 )
-_DAY, _MONTH = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<month>[a-z]{3,9})"
-_YEAR, _GAP = r"(?P<year>\d{4}|\d\d)", r"[-/.,]? ?"
+#: As in 3, 03 or 3rd.
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+#: A name, from "may" to "september".
+_MONTH = r"(?P<month>[a-z]{3,9})"
+#: In full, or its last two digits.
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+#: What may stand between two parts of a date.
+_GAP = r"[-/.,]? ?"
 _SPELLINGS = [
     re.compile(_WEEKDAY + spelling + _CLOCK)
     for spelling in (
@@ -37,8 +43,10 @@ _SPELLINGS = [
         rf"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?{_YEAR}",
     )
 ]
-# Years of two digits between these could be birth dates or lie ahead.
-_LAST_OF_2000S, _FIRST_OF_1900S = 39, 69
+#: A year of two digits up to this is read as in the 2000s.
+_LAST_OF_2000S = 39
+#: From this on it is in the 1900s. Those between could be birth dates or lie ahead.
+_FIRST_OF_1900S = 69
 # A number is taken for a date only if it starts with a year between these.
 _FIRST_YEAR = 1900
 _LAST_YEAR = 2100

@@ -88,7 +88,10 @@ _ALLOWED = (
     *(ast.UAdd, ast.Not, ast.BoolOp, ast.And, ast.Or, ast.Compare, ast.Eq, ast.NotEq, ast.Lt),
     *(ast.LtE, ast.Gt, ast.GtE, ast.In, ast.NotIn),
 )
-OPENERS, CLOSERS = ("(", "[", "{"), (")", "]", "}")
+#: The brackets within which a formula's own operators do not apply.
+OPENERS = ("(", "[", "{")
+#: In the same order, so that each is found by its opener's place.
+CLOSERS = (")", "]", "}")
 _SPECIALS = ("%%", "%/%", "%in%")
 _ARITHMETIC = ("+", "-", "*", "/", "//", "%")
 _COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")

@@ -25,7 +25,10 @@ _FORMS = (
     "Give a list of pairs such as [('A', 'B'), ('B', 'C')], a table of two columns, or a dict "
     "such as {'B': ['A', 'C']}."
 )
-_ALIKE, _MOST_COMPARED = 0.85, 50
+#: By difflib's ratio, from which two names may be spellings of one area.
+_LEAST_SIMILARITY = 0.85
+#: Each unlisted name is compared with all the empty areas, so only the first are tried.
+_MOST_COMPARED = 50
 
 
 @dataclass(frozen=True)
@@ -149,7 +152,7 @@ def _look_alikes(unlisted: tuple[str, ...], empty: list[str]) -> Iterator[tuple[
     """Codes must agree but for zeros and signs, since those of different areas are close too."""
     by_core = {_core(area): area for area in empty}
     for area in unlisted[:_MOST_COMPARED]:
-        cutoff = 1.0 if re.search(r"\d", area) else _ALIKE
+        cutoff = 1.0 if re.search(r"\d", area) else _LEAST_SIMILARITY
         for core in difflib.get_close_matches(_core(area), by_core, 1, cutoff):
             yield area, by_core[core]
 

@@ -19,7 +19,12 @@ from pymc_censored.data.formula.frames import distinct, label, rows_at
 from pymc_censored.data.formula.matching import places_among
 from pymc_censored.data.formula.values import read_numbers
 
-_KNOTS, _FEWEST_KNOTS, _MOST_LEVELS = 10, 3, 50
+#: The default k of ``s()``, as in mgcv.
+_KNOTS = 10
+#: Two knots would give only a straight line.
+_FEWEST_KNOTS = 3
+#: Each level of ``by=`` has a curve and an sd of its own to sample.
+_MOST_LEVELS = 50
 
 
 @dataclass(frozen=True, kw_only=True)

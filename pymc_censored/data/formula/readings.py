@@ -24,9 +24,9 @@ from pymc_censored.data.formula.values import read_ranges
 
 type Support = tuple[float, float]
 
-#: Of the EM algorithm, which is slow where most values are hidden.
-_ROUNDS = 200
-#: With fewer values than this, the data can say little of a family's shape.
+#: For a covariate's rough centre and spread, which need not have converged.
+_EM_ROUNDS = 200
+#: With fewer rows that have a value or a range, the fit warns.
 _FEW_MEASURED = 5
 
 
@@ -220,7 +220,7 @@ def _rough_law(readings: Readings, table: Evaluator) -> tuple[float, float]:
     ranges, places = np.unique(pairs[~exact], axis=0, return_inverse=True)
     repeats = np.bincount(places.ravel(), weights[~exact], len(ranges))
     sums = [weights[exact] @ (points[exact] - origin) ** power for power in (1, 2)]
-    for _ in range(_ROUNDS):
+    for _ in range(_EM_ROUNDS):
         means, variances = _moments(ranges[:, 0], ranges[:, 1], centre, math.sqrt(variance))
         shift = (sums[0] + repeats @ (means - origin)) / total
         squares = sums[1] + repeats @ ((means - origin) ** 2 + variances) - total * shift**2

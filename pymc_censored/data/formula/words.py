@@ -19,8 +19,10 @@ _LIMIT = (
 _SAYS_BELOW = re.compile(rf"{BELOW}|(?:<=?|(?:present )?below) ?{_LIMIT}|<=?")
 _SAYS_ABOVE = re.compile(rf"{_ABOVE}|(?:>=?|(?:present )?above) ?{_LIMIT}|>=?")
 
-#: A laboratory's letters beside a number.
-NOT_DETECTED, ESTIMATED = ("u", "uj"), ("j", "j+", "j-", "e")
+#: A laboratory's letters beside a number that is a detection limit.
+NOT_DETECTED = ("u", "uj")
+#: Its letters beside a value that was detected, but only estimated.
+ESTIMATED = ("j", "j+", "j-", "e")
 _REMARKS_BELOW = (*NOT_DETECTED, "lt", "less than", "left", "detected not quantified", "censored")
 _REMARKS_ABOVE = ("gt", "greater than", "right")
 _REMARKS_VALUE = (

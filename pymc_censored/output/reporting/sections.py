@@ -31,7 +31,12 @@ from pymc_censored.plots.maps import maps_of
 from pymc_censored.scoring.caveats import join
 from pymc_censored.scoring.subject import Observed
 
-_MOST_TERMS, _MOST_EFFECTS, _MOST_DRAWS = 60, 20, 1000
+#: Lines in the table of estimates, to keep a report readable.
+_MOST_TERMS = 60
+#: With more effects than this, their plot would be too tall, and is left out.
+_MOST_EFFECTS = 20
+#: Enough for a report's checks and intervals, at less cost than all draws.
+_MOST_DRAWS = 1000
 #: A check that is this unlikely under the model, in either tail, counts as a misfit.
 _UNLIKELY = 0.005
 _KINDS = {

@@ -12,7 +12,6 @@ from pymc_censored.data.formula.frames import in_formula, is_numeric, label
 from pymc_censored.inference.posterior import Posterior
 from pymc_censored.model.estimands import is_survival
 from pymc_censored.model.spec import Spec
-from pymc_censored.model.terms.linear import Linear
 from pymc_censored.model.terms.series import RHO
 from pymc_censored.output.reporting.parts import Signal
 from pymc_censored.plots.estimates import main_effects
@@ -67,7 +66,10 @@ MEANINGS = {
     "log_evidence": "How well the model and its priors foresaw the data. Here, higher is better.",
     "exact_deviance": "The mean deviance without the censored rows; not a criterion.",
 }
-_MOST_FINDINGS, _MOST_OF_A_MOVE = 5, 2
+#: Effects that are put in words. The table of estimates has the rest.
+_MOST_FINDINGS = 5
+#: Fewer for each transition, since a model of states has several.
+_MOST_FINDINGS_A_TRANSITION = 2
 
 
 def with_interval(marks: np.ndarray, unit: str = "") -> str:
@@ -122,7 +124,9 @@ def series_sentences(posterior: Posterior) -> list[str]:
 
 
 def transition_sentences(name: str, posterior: Posterior) -> list[str]:
-    return _effects(posterior, f"the move {name}", "come later", "come sooner")[:_MOST_OF_A_MOVE]
+    return _effects(posterior, f"the move {name}", "come later", "come sooner")[
+        :_MOST_FINDINGS_A_TRANSITION
+    ]
 
 
 def _effects(posterior: Posterior, subject: str, more: str, less: str) -> list[str]:
@@ -137,12 +141,7 @@ def _effects(posterior: Posterior, subject: str, more: str, less: str) -> list[s
         others = [other for other in written if other != name and mention.search(other)]
         further = (spec.predictors[x.name] for x in spec.parameters if x.name in spec.predictors)
         elsewhere = any(alone in predictor.design.variables for predictor in further)
-        if (
-            alone not in design.variables
-            or others
-            or elsewhere
-            or spec.main.term(Linear).levels.any()
-        ):
+        if alone not in design.variables or others or elsewhere or spec.main.linear.levels.any():
             continue
         for column in columns:
             change = (
