@@ -120,6 +120,11 @@ class Design:
         return self._recipe.coding
 
     @property
+    def group_codings(self) -> list[Coding]:
+        """Of the slopes of each group term."""
+        return [grouping.coding for grouping in self._recipe.groupings]
+
+    @property
     def learnt(self) -> Learnt:
         return self._recipe.learnt
 
