@@ -19,6 +19,7 @@ from jags_reference.translation.script import Draws, NotExpressible, Script, com
 from pymc_censored.data.formula.episodes import Episodes
 from pymc_censored.model.covariates.models import CovariateModel
 from pymc_censored.model.spec import Spec
+from pymc_censored.model.stages.competition import CompetingIntervals
 
 __all__ = ["NotExpressible", "Script", "translate"]
 
@@ -46,4 +47,5 @@ def translate(spec: Spec, draws: Draws, guard: float) -> Script:
 def _parts_of(spec: Spec) -> list[object]:
     """All that a model has beside its family and its predictors, in the order of writing."""
     parts = [*spec.covariates, spec.rows.episodes, spec.selection]
+    parts += [stage for stage in spec.row_stages if isinstance(stage, CompetingIntervals)]
     return [part for part in parts if part is not None]

@@ -10,6 +10,7 @@ import xarray as xr
 
 from pymc_censored.answers.cases import Cases, check_room, chunks, split, variables_of
 from pymc_censored.answers.extrapolation import warn_of_covariates, warn_of_outcomes
+from pymc_censored.answers.labelling import by_line, clear_of, labelled
 from pymc_censored.answers.new_rows import with_value
 from pymc_censored.answers.paths import Paths, along_paths
 from pymc_censored.answers.questions import Question
@@ -56,13 +57,7 @@ class Prediction:
         check_room(n_draws, len(self.keys) * len(question.points), remedy)
         values = np.concatenate(list(self.blocks), axis=1)[:, self.places]
         warn_of_outcomes(question, quantiles(values, [0.5]))
-        keys = clear_of(self.keys, ["chain", "draw", "at"])
-        if keys.columns.empty:
-            return _labelled(question, values[:, 0], chains, {})
-        line = str(keys.columns[0]) if "row" in keys or keys.shape[1] == 1 else "group"
-        keys = clear_of(keys, ["group"]) if keys.shape[1] > 1 and line == "group" else keys
-        labels = {name: (line, cells.to_numpy()) for name, cells in keys.items()}
-        return _labelled(question, values, chains, {line: range(len(keys))}).assign_coords(labels)
+        return by_line(question, values, chains, self.keys, {})
 
 
 @dataclass(frozen=True)
@@ -112,9 +107,7 @@ class Contrast:
         names = ["difference", "ratio"] if self.has_ratio.any() else ["difference"]
         values = np.stack([self.measures[name] for name in names], axis=2)
         axes: dict[str, Sequence[Hashable]] = {"value": list(self.values[1:]), "contrast": names}
-        return _labelled(self.question, values, chains, axes).assign_coords(
-            reference=self.values[0]
-        )
+        return labelled(self.question, values, chains, axes).assign_coords(reference=self.values[0])
 
 
 def is_pooled(average: Average) -> bool:
@@ -185,20 +178,6 @@ def _latest_of_subject(cases: Cases, times: Floats) -> Floats:
     return pd.Series(times).groupby(cases.episodes.subjects).transform("max").to_numpy()
 
 
-def _labelled(
-    question: Question, values: Floats, chains: int, axes: dict[str, Sequence[Hashable]]
-) -> xr.DataArray:
-    """`values` are (draws, `axes`, `at`)."""
-    values = values.reshape(chains, -1, *values.shape[1:])
-    coords = {"chain": range(chains), "draw": range(values.shape[1]), **axes}
-    if question.labels:
-        coords["at"] = question.labels
-    else:
-        values = values[..., 0]
-    indexes = {name: pd.Index(labels, tupleize_cols=False) for name, labels in coords.items()}
-    return xr.DataArray(values, indexes, tuple(coords), name=question.kind)
-
-
 def values_to_contrast(
     fitted: Cases, column: str, values: Sequence[Hashable] | None
 ) -> tuple[str, list[Hashable]]:
@@ -236,13 +215,3 @@ def columns_to_pool(average: Average, frame: pd.DataFrame) -> list[str]:
         return []
     names = np.asarray(average, dtype=object).ravel()
     return list(dict.fromkeys(find_column(str(name), frame.columns) for name in names))
-
-
-def clear_of(keys: pd.DataFrame, taken: list[str]) -> pd.DataFrame:
-    """A covariate called 'mean' becomes 'mean_'."""
-    for name in (name for name in taken if name in keys):
-        free = name + "_"
-        while free in keys:
-            free += "_"
-        keys = keys.rename(columns={name: free})
-    return keys

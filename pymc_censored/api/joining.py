@@ -3,17 +3,22 @@
 import secrets
 from collections.abc import Mapping
 from dataclasses import fields, replace
+from itertools import cycle
 from numbers import Integral
 
+import numpy as np
 import pandas as pd
 
 from pymc_censored.answers.states.clocks import Clocks
 from pymc_censored.answers.states.process import join
+from pymc_censored.answers.states.stacked import stacked_spec, transitions_in
 from pymc_censored.answers.states.subjects import labels_of, with_subjects
 from pymc_censored.answers.states.transitions import (
     Arrow,
     State,
+    Stays,
     Transition,
+    as_state,
     check_hidden,
     check_likelihood,
     name_of,
@@ -23,33 +28,43 @@ from pymc_censored.api.fitting import sample
 from pymc_censored.api.states import MultiState
 from pymc_censored.base.errors import DataError, listing, suggest, warn
 from pymc_censored.base.types import Level, Plain, Table
-from pymc_censored.data.formula.causes import column_of_causes, read_causes
+from pymc_censored.data.formula.causes import CauseColumns, check_events, read_causes
 from pymc_censored.data.formula.events import Event
 from pymc_censored.data.formula.frames import as_frame, label
+from pymc_censored.data.histories import TRANSITION
 from pymc_censored.inference.posterior import posterior_of
 from pymc_censored.inference.settings import Settings
 from pymc_censored.model.request import CauseRequest
 from pymc_censored.model.spec import Request, specify
 
+_OWN_OPTIONS = ("cause", "censored", "family", "shared", "start")
+
 
 def multistate(
-    fits: Mapping[Arrow, Fit], *, clock: Clocks = None, id: str | None = None
+    fits: Mapping[Arrow, Fit] | Fit,
+    *,
+    clock: Clocks = None,
+    id: str | None = None,
+    transition: str = TRANSITION,
 ) -> MultiState:
     """Join fits of transitions into one model of how subjects move between states.
 
     Parameters
     ----------
-    fits : dict
+    fits : dict or Fit
         A `Fit` for each pair ``(from, to)``, in any family of times. Each is fitted to the stays
         in its first state, and is censored where a stay ends in another way. Subjects start in
-        the first state from which all others can be reached.
+        the first state from which all others can be reached. Or one fit of a stacked table, with
+        the rows of all transitions, which can then share terms such as a frailty.
     clock : {"forward", "reset"} or dict, optional
         Whether time in a later state counts on from the origin, or from 0 at entry; or either
         for each state. By default it runs on if the rows enter at their times of arrival, and
         restarts if they all start at 0. Anything else must be stated.
     id : str, optional
         The column of subjects, which criteria need. By default, the fits' own ``id``, or else the
-        tables' index if that agrees with the events.
+        tables' index if that agrees with the events. A stacked table has no default.
+    transition : str
+        In a stacked table, the column with labels such as ``"well -> ill"``.
 
     Returns
     -------
@@ -66,6 +81,17 @@ def multistate(
     CensoredWarning
         If the ways out of a state have different time at risk, or a clock is in doubt.
     """
+    if isinstance(fits, Fit):
+        transitions, each = transitions_in(posterior_of(fits), transition), [fits]
+    else:
+        transitions, each = _fitted_apart(fits), list(fits.values())
+    process = join(with_subjects(transitions, id), clock)
+    for doubt in process.doubts:
+        warn(doubt)
+    return MultiState(process, each)
+
+
+def _fitted_apart(fits: Mapping[Arrow, Fit]) -> list[Transition]:
     usage = "Give each transition its fit: pc.multistate({('well', 'ill'): fit, ...})."
     if not isinstance(fits, Mapping) or not fits:
         raise DataError(usage)
@@ -92,10 +118,7 @@ def multistate(
             )
         source, target = map(_state, key)
         transitions.append(Transition(source, target, posterior, posterior.spec.rows.data))
-    process = join(with_subjects(transitions, id), clock)
-    for doubt in process.doubts:
-        warn(doubt)
-    return MultiState(process, list(fits.values()))
+    return transitions
 
 
 def competing(
@@ -103,7 +126,9 @@ def competing(
     data: Table,
     *,
     family: str | Mapping[Level, str] = "spline_ph",
+    cause: str | None = None,
     censored: Event | None = None,
+    shared: str | None = None,
     start: str = "start",
     seed: int | None = None,
     log_likelihood: bool | None = None,
@@ -115,13 +140,20 @@ def competing(
     ----------
     formula : str
         ``"Surv(time, cause) ~ ..."`` or ``"Surv(entry, time, cause) ~ ..."``, where ``cause`` is
-        a column. Each cause gets its own coefficients, with the other causes as censored.
+        a column. Each cause gets its own coefficients, with the other causes as censored. Times
+        may be ``rounded()``, or with `cause` they may be ``"bounds(lower, upper) ~ ..."``.
     data : pandas, Polars or Arrow table
         One row for each subject, or with ``id=`` for each episode.
     family : str or dict
-        A family of times, or one for each cause.
+        A family of times, or one for each cause. With `shared` or with times in intervals the
+        causes are fitted together, in one family.
+    cause : str, optional
+        The column of causes, if the outcome is ``bounds()``.
     censored : label or list of labels, optional
         What in the column of causes means no event; by default, 0.
+    shared : str, optional
+        Further terms, which have the same effect on every cause: ``"(1 | centre)"`` for a shared
+        frailty, or ``"age"`` for one hazard ratio.
     start : str
         The name of the state before any event. The other states are named after the causes.
     seed : int, optional
@@ -137,7 +169,7 @@ def competing(
     Raises
     ------
     DataError
-        For input that cannot be used, before any sampling. Times of events must be exact.
+        For input that cannot be used, before any sampling.
 
     Warns
     -----
@@ -145,33 +177,47 @@ def competing(
         As `fit` does, with the name of the cause.
     """
     frame = as_frame(data)
-    causes = read_causes(frame[column_of_causes(formula, list(frame.columns))], censored)
-    arrows = [(start, _state(cause)) for cause in causes]
+    columns = CauseColumns.of(formula, list(frame.columns), cause)
+    causes = read_causes(frame[columns.cause], censored)
+    arrows = [(start, _state(each)) for each in causes]
     if not isinstance(start, str) or (start, start) in arrows:
         raise DataError(f"start={start!r} must be a name that no cause has, such as 'waiting'.")
     request, settings = _read_options(formula, seed, options)
-    specs = [
-        specify(replace(request, family=own, event=cause), frame)
-        for cause, own in zip(causes, _families(family, causes), strict=True)
-    ]
-    for arrow, spec in zip(arrows, specs, strict=True):
-        check_likelihood(arrow, spec, arrows)
-    check_hidden(dict(zip(map(name_of, arrows), specs, strict=True)))
+    families = _families(family, causes)
+    if cause is None:
+        pairs = zip(causes, families, strict=True)
+        specs = [specify(replace(request, family=own, event=x), frame) for x, own in pairs]
+    else:
+        specs = [specify(replace(request, family=families[0]), frame)]
+        rows = specs[0].rows
+        check_events(rows.data[columns.cause], causes, np.isfinite(rows.outcome.upper))
     # The causes share their rows, and a doubt about those should not wait for the sampler.
     doubts = tuple(dict.fromkeys(doubt for spec in specs for doubt in spec.rows.warnings))
+    # All causes have the same rows, so even without clear labels each row is one subject.
+    table = specs[0].rows.data
+    subjects = labels_of(table.index if table.index.is_unique else pd.RangeIndex(len(table)))
+    places = list[tuple[str, str] | None]([None] * len(arrows))
+    if len(causes) > 1 and (shared or cause or any(Stays.of(x).vague.any() for x in specs)):
+        tables = [columns.for_cause(table, x, causes, censored) for x in causes]
+        named = dict(zip(map(name_of, arrows), tables, strict=True))
+        specs = [stacked_spec(specs[0], named, families, shared)]
+        places = [(TRANSITION, name) for name in named]
+        subjects = subjects[np.tile(np.arange(len(table)), len(causes))]
+    elif shared:
+        raise DataError("With one cause there is nothing to share. Put all terms in the formula.")
+    for arrow, spec in zip(arrows, specs, strict=False):
+        check_likelihood(arrow, spec, arrows)
+    check_hidden(dict(zip(map(name_of, arrows), specs, strict=False)))
     for doubt in doubts:
         warn(doubt)
     fits = [
         sample(x, settings.branch(k), log_likelihood=log_likelihood) for k, x in enumerate(specs)
     ]
-    # All causes have the same rows, so even without clear labels each row is one subject.
-    index = specs[0].rows.data.index
-    subjects = labels_of(index if index.is_unique else pd.RangeIndex(len(index)))
     transitions = [
-        Transition(*arrow, posterior_of(fit), spec.rows.data, subjects)
-        for arrow, fit, spec in zip(arrows, fits, specs, strict=True)
+        Transition.of(posterior, *arrow, posterior.spec.rows.data, subjects, place)
+        for arrow, posterior, place in zip(arrows, cycle(map(posterior_of, fits)), places)
     ]
-    process = join(with_subjects(transitions, None) if request.id else transitions, None)
+    process = join(with_subjects(transitions, request.id) if request.id else transitions, None)
     for problem in process.warnings:
         if not problem.endswith(doubts):
             warn(problem)
@@ -180,8 +226,7 @@ def competing(
 
 def _state(name: Level) -> State:
     """A whole number stays one, as plain Python."""
-    text = label(name)
-    return int(text) if not isinstance(name, str) and text.lstrip("-").isdigit() else text
+    return label(name) if isinstance(name, str) else as_state(name)
 
 
 def _families(family: str | Mapping[Level, str], causes: list[Level]) -> list[str]:
@@ -199,7 +244,7 @@ def _read_options(
     of_model = {x.name for x in fields(Request)} - {"formula", "family", "event"}
     of_sampler = {x.name for x in fields(Settings)}
     for name in options.keys() - of_model - of_sampler:
-        hint = suggest(name, sorted({*of_model, *of_sampler, "censored", "family", "start"}))
+        hint = suggest(name, sorted({*of_model, *of_sampler, *_OWN_OPTIONS}))
         raise DataError(f"pc.competing has no option {name!r}. {hint}")
     model, sampler = (
         {name: x for name, x in options.items() if name in own and x is not None}

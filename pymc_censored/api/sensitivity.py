@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pymc_censored.answers.predictions import clear_of
+from pymc_censored.answers.labelling import clear_of
 from pymc_censored.answers.sensitivity.analysis import Analysis, read_deltas
 from pymc_censored.answers.sensitivity.cuts import ByRow, choose_cuts
 from pymc_censored.answers.sensitivity.priors import PriorSensitivity, power_scale

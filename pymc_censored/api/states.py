@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymc_censored.answers import asking
@@ -17,7 +19,7 @@ from pymc_censored.answers.states import cohorts, observed, predicting, printing
 from pymc_censored.answers.states.flows import Kind
 from pymc_censored.answers.states.process import Process
 from pymc_censored.answers.states.subjects import REMEDY
-from pymc_censored.answers.states.transitions import Arrow, State, Transition
+from pymc_censored.answers.states.transitions import Arrow, Link, State, Transition
 from pymc_censored.api.fitted import Fit, saved_form
 from pymc_censored.base.atomic import writable
 from pymc_censored.base.display import html_block, text_block
@@ -43,14 +45,15 @@ class MultiState:
     Attributes
     ----------
     fits : dict
-        The `Fit` of each transition, by its pair of states.
+        The `Fit` of each transition, by its pair of states. Transitions that were fitted together
+        have the same one.
     crosscheck : optional
         The result of ``jags_reference.crosscheck``, once that has run.
     """
 
     def __init__(self, process: Process, fits: Sequence[Fit]) -> None:
         self._process, self._criteria = process, dict[Options, Criteria]()
-        self.fits: dict[Arrow, Fit] = dict(zip(process.arrows, fits, strict=True))
+        self.fits: dict[Arrow, Fit] = dict(zip(process.arrows, cycle(fits)))
         self.crosscheck: Crosscheck | None = None
 
     @property
@@ -86,7 +89,8 @@ class MultiState:
         interval: float = 0.95,
         draws: int | None = None,
         seed: int | None = None,
-    ) -> pd.DataFrame:
+        summary: bool = True,
+    ) -> pd.DataFrame | xr.DataArray:
         """The probability of being in each state, or the time spent in it.
 
         Parameters
@@ -109,10 +113,13 @@ class MultiState:
             As in `Fit.predict`.
         draws : int, optional
             How many draws to use. By default all, but fewer for many distinct rows, down to 1,000.
+        summary : bool
+            If False, return the draws, and by default all of them, so that they pair with those of
+            another answer. Fewer `draws` come as one chain.
 
         Returns
         -------
-        pandas.DataFrame
+        pandas.DataFrame or xarray.DataArray
             One line for each row, ``state`` and ``at``, with the posterior ``mean``, ``median``,
             ``lower`` and ``upper``.
         """
@@ -121,7 +128,10 @@ class MultiState:
         new = rows_to_answer(specs, new, pooled=is_pooled(average))
         warn_of_horizons(np.array(question.labels, float), self._process.last_time)
         cohort = cohorts.gather(self._process, question.scheme, new, new_groups, seed)
-        return predicting.predict(cohort, question, average, interval, draws)
+        draws = cohort.n_draws if draws is None and not summary else draws
+        solver = predicting.Solver.of(question, [cohort], draws)
+        found, size = predicting.predict(cohort, solver, average), len(solver.draws)
+        return found.table(interval) if summary else found.array(self._chains_in(size), size)
 
     def contrast(
         self,
@@ -138,7 +148,8 @@ class MultiState:
         interval: float = 0.95,
         draws: int | None = None,
         seed: int | None = None,
-    ) -> pd.DataFrame:
+        summary: bool = True,
+    ) -> pd.DataFrame | xr.DataArray:
         """Compare predictions between the values of one column, through every transition.
 
         Every subject is given each value in turn, and the predictions are averaged over them.
@@ -149,12 +160,12 @@ class MultiState:
             A covariate of some transition.
         values : sequence, optional
             The values to compare, the reference first; by default, the column's levels.
-        new, at, kind, start, given, entered, new_groups, interval, draws, seed
+        new, at, kind, start, given, entered, new_groups, interval, draws, seed, summary
             As in `predict`.
 
         Returns
         -------
-        pandas.DataFrame
+        pandas.DataFrame or xarray.DataArray
             For each ``value``, ``state`` and ``at``, a line for the difference from the
             ``reference`` and one for the ratio. ``p_greater`` is the probability that the
             quantity is greater than at the reference.
@@ -171,7 +182,15 @@ class MultiState:
         warn_of_covariates(specs, pd.DataFrame({name: values}))
         warn_of_horizons(np.array(question.labels, float), process.last_time)
         cohort = cohorts.gather(process, question.scheme, new, new_groups, seed)
-        return predicting.contrast(cohort, question, name, values, interval, draws)
+        draws = cohort.n_draws if draws is None and not summary else draws
+        found = predicting.contrast(cohort, question, name, values, draws)
+        size = found.answers.shape[-1]
+        return found.table(interval) if summary else found.array(self._chains_in(size))
+
+    def _chains_in(self, n_draws: int) -> int:
+        """Draws that were thinned no longer fill their chains evenly."""
+        chains, length = self._process.paired[0].diverging.shape
+        return chains if n_draws == chains * length else 1
 
     def aalen_johansen(
         self, *, at: ArrayLike, start: State | None = None, given: float = 0
@@ -269,7 +288,7 @@ class MultiState:
 
     def save(self, path: FilePath) -> None:
         """Write one netCDF file with every transition's fit, which `load` opens."""
-        parts = [saved_form(fit) for fit in self.fits.values()]
+        parts = [saved_form(fit) for fit in named_fits(self).values()]
         storage.save(self._process, parts, self.crosscheck, path)
 
     def report(self, path: FilePath, *, title: str | None = None, refit: bool = False) -> Path:
@@ -288,7 +307,7 @@ class MultiState:
         """For joblib, multiprocessing and `copy`. To keep a model across releases, use `save`."""
         process = self._process.trimmed()
         bare = replace(process, transitions=())
-        links = [(x.source, x.target, x.table, x.subjects) for x in process.transitions]
+        links = [x.link for x in process.transitions]
         return _unpickle, (bare, links, list(self.fits.values()), self.crosscheck)
 
     def __repr__(self) -> str:
@@ -302,22 +321,30 @@ def process_of(model: MultiState) -> Process:
     return model._process
 
 
+def named_fits(model: MultiState) -> dict[str, Fit]:
+    """Each fit once, under its name in `Process.fitted`."""
+    return dict(zip(model._process.fitted, model.fits.values(), strict=False))
+
+
 def crosschecks_of(model: MultiState) -> list[Crosscheck | None]:
-    return [fit.crosscheck for fit in model.fits.values()]
+    return [fit.crosscheck for fit in named_fits(model).values()]
 
 
 def scored_parts(model: MultiState) -> dict[str, Part]:
     process, parts = model._process, {}
-    for k, own in enumerate(process.transitions):
+    shifts = process.shifts or [np.zeros(len(x.table)) for x in process.transitions]
+    pairs = list(zip(process.transitions, shifts, strict=True))
+    for k, (name, posterior) in enumerate(process.fitted.items()):
+        own, members = process.transitions[k], pairs if process.is_stacked else [pairs[k]]
         if own.subjects is None:
             raise DataError(
                 "Criteria score each subject's whole history, but the tables do not say whose "
                 f"row is whose. {REMEDY}"
             )
-        shift = process.shifts[k] if process.shifts else np.zeros(len(own.table))
-        problems = own.posterior.sampler_problems
-        rows = {own.name: np.ones(len(own.table), bool)}
-        parts[own.name] = Part(process.paired[k], own.table, own.subjects, shift, problems, rows)
+        rows = {x.name: x.posterior.spec.rows.weights > 0 for x, _ in members}
+        shift = np.sum([shift * rows[x.name] for x, shift in members], axis=0)
+        problems = posterior.sampler_problems
+        parts[name] = Part(process.paired[k], own.table, own.subjects, shift, problems, rows)
     return parts
 
 
@@ -331,13 +358,12 @@ def criteria_of_states(model: MultiState, options: Options) -> Criteria:
 
 def _unpickle(
     bare: Process,
-    links: list[tuple[State, State, pd.DataFrame, pd.Index | None]],
+    links: list[Link],
     fits: list[Fit],
     crosscheck: Crosscheck | None = None,
 ) -> MultiState:
     transitions = tuple(
-        Transition(source, target, posterior_of(fit), table, subjects)
-        for (source, target, table, subjects), fit in zip(links, fits, strict=True)
+        Transition.of(posterior_of(fit), *link) for link, fit in zip(links, fits, strict=True)
     )
     model = MultiState(replace(bare, transitions=transitions), fits)
     model.crosscheck = crosscheck

@@ -1,8 +1,8 @@
 """A table of illness and death times, as one table for each transition."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import Literal
+from typing import Literal, overload
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,35 @@ from pymc_censored.data.formula.frames import as_frame, find_column, rows_at
 from pymc_censored.data.formula.values import read_numbers
 
 _ADDED = ("start", "stop", "duration", "event")
+#: In a stacked table, the column that says which transition a row is at risk of.
+TRANSITION = "transition"
+
+
+type Ties = float | Literal["death"] | None
+
+
+@overload
+def illness_death(
+    data: Table,
+    *,
+    illness: tuple[str, str],
+    death: tuple[str, str],
+    entry: str | None = None,
+    ties: Ties = None,
+    stacked: Literal[False] = False,
+) -> dict[tuple[str, str], pd.DataFrame]: ...
+
+
+@overload
+def illness_death(
+    data: Table,
+    *,
+    illness: tuple[str, str],
+    death: tuple[str, str],
+    entry: str | None = None,
+    ties: Ties = None,
+    stacked: Literal[True],
+) -> pd.DataFrame: ...
 
 
 def illness_death(
@@ -24,8 +53,9 @@ def illness_death(
     illness: tuple[str, str],
     death: tuple[str, str],
     entry: str | None = None,
-    ties: float | Literal["death"] | None = None,
-) -> dict[tuple[str, str], pd.DataFrame]:
+    ties: Ties = None,
+    stacked: bool = False,
+) -> dict[tuple[str, str], pd.DataFrame] | pd.DataFrame:
     """Turn each subject's times of illness and of death into the tables of three transitions.
 
     Parameters
@@ -43,10 +73,12 @@ def illness_death(
         A number puts the illness that much earlier, but at most halfway back to the entry;
         ``"death"`` counts a death without illness. By default the illness comes earlier by half
         the smallest step between the recorded times, with a warning.
+    stacked : bool
+        Give one table, with a column ``transition``, for one fit whose transitions share terms.
 
     Returns
     -------
-    dict
+    dict, or with `stacked` one table
         A table for each of ``("well", "ill")``, ``("well", "dead")`` and ``("ill", "dead")``.
         It has the rows of those at risk, with their labels and columns, and also ``start``,
         ``stop``, ``duration`` and ``event``. Fit ``Surv(start, stop, event)`` for a clock that
@@ -63,7 +95,8 @@ def illness_death(
         If ties are settled by default, or follow-up for death outlasts that for illness.
     """
     frame = as_frame(data)
-    if taken := [name for name in _ADDED if name in frame and (name, entry) != ("start", "start")]:
+    added = (*_ADDED, TRANSITION) if stacked else _ADDED
+    if taken := [name for name in added if name in frame and (name, entry) != ("start", "start")]:
         raise DataError(f"The table already has {listing(map(repr, taken))}. Rename that first.")
     (onset_name, onset, ill), (end_name, end, dead) = (
         _read_pair(frame, *x) for x in (("illness", illness), ("death", death))
@@ -104,11 +137,19 @@ def illness_death(
         return frame.assign(**dict(zip(_ADDED, columns, strict=True)))[rows]
 
     well, until = ~ill | (onset > start), np.clip(onset, start, end)
-    return {
+    tables = {
         ("well", "ill"): table(well, start, until, ill),
         ("well", "dead"): table(well, start, until, dead & ~ill & ~lost),
         ("ill", "dead"): table(ill, until, end, dead),
     }
+    return stack({f"{a} → {b}": x for (a, b), x in tables.items()}) if stacked else tables
+
+
+def stack(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """One under another, with their names in `TRANSITION`. The first is its reference level."""
+    whole = pd.concat(tables.values())
+    names = np.repeat(list(tables), [len(table) for table in tables.values()])
+    return whole.assign(**{TRANSITION: pd.Categorical(names, list(tables))})
 
 
 def _read_pair(frame: pd.DataFrame, role: str, pair: Sequence[str]) -> tuple[str, Floats, Mask]:

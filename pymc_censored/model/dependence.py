@@ -29,7 +29,7 @@ from pymc_censored.likelihood.series.laws import (
     in_lags,
 )
 from pymc_censored.model.reach import is_probability
-from pymc_censored.model.request import Request, StackedRequest, link_of, stages_of
+from pymc_censored.model.request import Request, link_of, stages_of
 from pymc_censored.model.stages.base import Inner, Inputs, RowStage
 from pymc_censored.model.terms.groups import Group
 from pymc_censored.model.terms.series import RHO, SD, WITH_ERRORS, Autoregression, calls_of
@@ -224,11 +224,7 @@ def filter_serves(rows: Rows, request: Request, family: Family) -> bool:
     series = Series.of(*calls)
     is_plain = not (family.takes_knots or stages_of(request) or rows.outcome.truncated.any())
     is_once = (rows.weights == 1).all() and (series.gaps > 0).all()
-    is_alone = not (
-        isinstance(request, StackedRequest)
-        or rows.episodes
-        or any(own.hidden.any() for own in rows.readings.values())
-    )
+    is_alone = not (rows.episodes or any(own.hidden.any() for own in rows.readings.values()))
     return bool(is_plain and is_once and is_alone and not series.has_noise)
 
 

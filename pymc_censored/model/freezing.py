@@ -23,6 +23,7 @@ from pymc_censored.model.covariates.models import check_covariates
 from pymc_censored.model.predictor import Predictor
 from pymc_censored.model.smooth_baselines import SmoothBaseline
 from pymc_censored.model.spec import Request, Spec, specify
+from pymc_censored.model.stages.competition import StackedRequest
 
 _ROUNDING = 1e-8
 
@@ -109,7 +110,8 @@ def _thaw_request(plain: Mapping[str, Plain]) -> Request:
     tables = {"priors": plain["priors"], "formulas": dict(plain["formulas"])}
     tables["labels"] = plain.get("labels")
     tables["covariates"] = dict(plain.get("covariates", ())) or None
-    return Request(**{k: decode_cell(v) for k, v in plain.items() if k not in tables}, **tables)
+    kind = StackedRequest if "n_causes" in plain else Request
+    return kind(**{k: decode_cell(v) for k, v in plain.items() if k not in tables}, **tables)
 
 
 def _freeze_predictor(predictor: Predictor) -> dict[str, Plain]:

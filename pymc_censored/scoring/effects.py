@@ -19,6 +19,7 @@ from pymc_censored.inference.quadrature import (
 from pymc_censored.inference.target import CELLS, Target, chunks_of
 from pymc_censored.likelihood.drawn import Drawn
 from pymc_censored.model.spec import Spec
+from pymc_censored.model.stages.competition import has_intervals
 from pymc_censored.model.terms.areas import AreaMap, Areas, GivenNeighbours
 from pymc_censored.model.terms.groups import Group, Groups
 
@@ -52,7 +53,7 @@ class Effects:
         areas, tied = self.spec.main.term(Areas).fields[:1], self.spec.dependence
         if tied:
             return tuple(x for x in areas if tied.can_integrate(x.whole))
-        return () if self.spec.history else areas
+        return () if self.spec.history or has_intervals(self.spec.row_stages) else areas
 
     @cached_property
     def _given_neighbours(self) -> "Effects":

@@ -19,6 +19,7 @@ from pymc_censored.inference.sampler import Sampler
 from pymc_censored.inference.target import Target
 from pymc_censored.likelihood.support import cut_bounds
 from pymc_censored.model.spec import Spec
+from pymc_censored.model.stages.competition import StackedRequest
 from pymc_censored.model.terms.sampled_series import Process
 from pymc_censored.scoring.assemble import compute
 from pymc_censored.scoring.effects import Effects
@@ -58,6 +59,12 @@ def regression_subject(posterior: Posterior) -> Subject:
         default_priors=default_priors(posterior),
         caveats=(*(f"{caveat} {x}" for x in posterior.sampler_problems[:1]), *conditions_of(spec)),
     )
+    if isinstance(spec.request, StackedRequest):
+        caveat = (
+            "This fit has each subject once for every cause, and these criteria score those apart. "
+            "To score whole subjects, ask the model of states for its criteria."
+        )
+        subject = replace(subject, caveats=(*subject.caveats, caveat))
     if (episodes := spec.rows.episodes) is None:
         return subject
     whole = posterior.spec.rows.joined(across_spells=True)

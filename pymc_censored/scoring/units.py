@@ -16,6 +16,7 @@ from pymc_censored.base.types import Floats, Integers
 from pymc_censored.data.formula.frames import is_missing
 from pymc_censored.data.formula.matching import spelt_alike, split_labels
 from pymc_censored.inference.target import whole_groups
+from pymc_censored.model.stages.competition import has_intervals
 from pymc_censored.model.terms.groups import Group
 from pymc_censored.scoring import estimators
 from pymc_censored.scoring.caveats import Caveat
@@ -81,6 +82,11 @@ class Units:
         codes = self.codes[block.start : block.stop]
         return block.effects.belonging_to(codes) if block.effects else []
 
+    def are_integrals(self, blocks: Sequence[Block]) -> bool:
+        """Whether a unit's likelihood is an integral, over its effects or the time of an event."""
+        specs = (block.effects.spec for block in blocks if block.effects)
+        return any(map(self.own_groups, blocks)) or any(has_intervals(x.row_stages) for x in specs)
+
     def penalties(
         self,
         blocks: Sequence[Block],
@@ -95,7 +101,7 @@ class Units:
         A marginal law has no KL that can be computed. The variance of the unit's own marginal
         log-likelihood estimates it, and needs no replicate that censoring could mislead.
         """
-        if any(map(self.own_groups, blocks)):
+        if self.are_integrals(blocks):
             own_statistics = [(log_likelihood[draws],) * 2]
             variances = (estimators.expected_divergence(own_statistics, x) for x in weightings)
             return [{x.effective: variance for x in PENALTIES} for variance in variances]
@@ -231,7 +237,7 @@ def _score(
     )
     log_weights = tally.smooth(every, log_likelihood, subject.r_eff)
     tally.add_predictive(every, slice(None), log_likelihood, log_weights, ones)
-    if any(map(units.own_groups, subject.blocks)):
+    if units.are_integrals(subject.blocks):
         stride = slice(None)
     left_out = np.exp(log_weights[stride])
     weightings = [x / x.sum(0) for x in (np.ones(left_out.shape), left_out)]

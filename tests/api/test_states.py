@@ -105,8 +105,7 @@ def test_splitting_episodes_changes_no_criterion():
         ),
         ("Surv(onset, cause)", {"censored": "alve"}, "Did you mean 'alive'"),
         ("Surv(onset, id)", {"censored": []}, "150 causes"),
-        ("bounds(onset, end)", {}, "must be exact"),
-        ("Surv(rounded(whole, 1), cause)", {}, "interval- or left-censored events"),
+        ("bounds(onset, end)", {}, "the option cause names the column"),
         ("Surv(onset, cause)", {"start": "ill"}, "a name that no cause has"),
         ("Surv(onset, cause)", {"family": {"ill": "weibull"}}, "one for each of 'dead', 'ill'"),
         ("Surv(onset, cause)", {"family": "normal"}, "no family of times"),
@@ -115,9 +114,7 @@ def test_splitting_episodes_changes_no_criterion():
     ],
 )
 def test_competing_refuses(outcome, options, message):
-    data = causes().assign(
-        whole=lambda x: np.ceil(x["onset"]), gap=lambda x: x["cause"].mask(x.index == 3)
-    )
+    data = causes().assign(gap=lambda x: x["cause"].mask(x.index == 3))
     with pytest.raises(pc.DataError, match=message):
         pc.competing(f"{outcome} ~ x", data, **{"family": "weibull", "censored": "alive"} | options)
 

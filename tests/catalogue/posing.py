@@ -7,6 +7,7 @@ every column, so two ways to ask one question get the same draws, each in its ow
 import warnings
 from dataclasses import dataclass
 from functools import cache
+from unittest import mock
 
 import numpy as np
 
@@ -43,6 +44,16 @@ def pose(spec, points):
     draws = Coordinates(spec).unpack(points)[0]
     statistics = {"diverging": np.zeros((SETTINGS.chains, SETTINGS.draws), bool)}
     return Fit(spec, SETTINGS, inference_data.assemble(spec, Chains(draws, statistics, "nuts")))
+
+
+def pose_competing(formula, table, **options):
+    """`pc.competing`, with draws posed in place of the sampler's."""
+
+    def posed(spec, settings, log_likelihood):
+        return pose(spec, points_for(spec))
+
+    with mock.patch("pymc_censored.api.joining.sample", posed):
+        return pc.competing(formula, table, **options)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""A subject's weight stands for so many copies of it. The table is the catalogue's simulated one."""
+"""A subject's weight stands for so many copies of it. The table is simulated."""
 
 import numpy as np
 import pandas as pd

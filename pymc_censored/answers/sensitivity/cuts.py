@@ -14,6 +14,7 @@ from pymc_censored.data.formula import Rows
 from pymc_censored.data.formula.frames import match_column
 from pymc_censored.likelihood.support import cut_bounds
 from pymc_censored.model.spec import Spec
+from pymc_censored.model.stages.competition import has_intervals
 
 type ByRow = str | ArrayLike
 """A column, or one value a row."""
@@ -41,6 +42,11 @@ def choose_cuts(spec: Spec, rows: ByRow | None, window: ByRow | None) -> Cuts:
             f"sensitivity() weighs each censored row given the values of {spec.dependence.label}, "
             "which this fit has integrated out. Fit it with noise=True in that call, so that they "
             "are sampled."
+        )
+    if has_intervals(spec.row_stages):
+        raise DataError(
+            "sensitivity() weighs each censored row alone, but a competing event in an interval "
+            "ties the rows of its causes together. Apply it to the time to any event instead."
         )
     table, discrete = spec.rows, spec.law.discrete
     kind, counted = table.outcome.kind, (table.weights > 0) & ~_continued(table)

@@ -103,19 +103,23 @@ def gather(
     """The rows of `new`, or else the fitted subjects who were in the scheme's first state."""
     start = process.states[scheme.start]
     lead = process.ways_out(start)[0]
-    frame = fitted_table(process, start) if new is None else as_frame(new)
-    # One stream for all, so that a new group's effects on the transitions are independent.
+    frame = fitted_table(process, start) if new is None else lead.labelled(as_frame(new))
+    # One stream for all, so that a new group's effects in separate fits are independent.
     rng, cases = asking.stream(lead.posterior, seed), {}
     for k, (source, _) in scheme.arrows.items():
         own = process.transitions[k]
         if any(target == source for _, target in scheme.arrows.values()):
             _refuse_time_of_entry(process, k)
+        if own.stacked:
+            # The same random numbers for each, so that a new group has one effect in all.
+            rng = asking.stream(lead.posterior, seed)
         try:
-            cases[k] = asking.new_cases(process.paired[k], frame, None, new_groups, rng)
+            rows = own.labelled(frame)
+            cases[k] = asking.new_cases(process.paired[k], rows, None, new_groups, rng)
         except DataError as error:
             hint = f" Those are the fitted rows of {lead.name}; give others as new." * (new is None)
             raise DataError(f"For {own.name}: {error}{hint}") from None
-    names = (name for x in cases.values() for name in variables_of(x.spec))
+    names = (name for k in cases for name in process.transitions[k].variables)
     shown = list(dict.fromkeys(filter(None, (match_column(x, frame.columns) for x in names))))
     weights = _first_stays(lead)
     if new is not None:
@@ -169,7 +173,8 @@ def _along_paths(cohort: Cohort, process: Process, led: Episodes) -> Cohort:
         cases[k] = Paths.through(own, episodes)
     weights = np.bincount(episodes.firsts, cohort.weights[episodes.firsts], len(frame))
     steady = [name for name in cohort.shown if name not in changing]
-    return Cohort(frame, weights, list(dict.fromkeys([str(ids.name), *steady])), cases)
+    name = process.unit if process.is_stacked and process.unit in frame else ids.name
+    return Cohort(frame, weights, list(dict.fromkeys([str(name), *steady])), cases)
 
 
 def _refuse_time_of_entry(process: Process, k: int) -> None:
@@ -177,7 +182,7 @@ def _refuse_time_of_entry(process: Process, k: int) -> None:
     own = process.transitions[k]
     counted = own.stays.counted
     entered = (own.stays.start + (process.shifts[k] if process.shifts else 0))[counted]
-    for name in variables_of(own.posterior.spec) if np.ptp(entered) else ():
+    for name in own.variables if np.ptp(entered) else ():
         column = own.table[name]
         if is_numeric(column) and np.allclose(column[counted], entered, 1e-9, 0):
             raise DataError(

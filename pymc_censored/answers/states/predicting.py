@@ -7,10 +7,12 @@ from typing import get_args
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike
 
-from pymc_censored.answers.cases import split
-from pymc_censored.answers.predictions import Average, clear_of, columns_to_pool, is_pooled
+from pymc_censored.answers.cases import check_room, split
+from pymc_censored.answers.labelling import by_line, clear_of, labelled
+from pymc_censored.answers.predictions import Average, columns_to_pool, is_pooled
 from pymc_censored.answers.states.cohorts import Cohort
 from pymc_censored.answers.states.flows import Grid, Kind, Scheme, solve
 from pymc_censored.answers.states.grids import choose_grid
@@ -148,53 +150,97 @@ class Solver:
         return total
 
 
-def predict(
-    cohort: Cohort, question: Question, average: Average, interval: float, draws: int | None
-) -> pd.DataFrame:
-    summariser, frame = Summariser(interval), cohort.frame
+@dataclass(frozen=True)
+class Prediction:
+    """The draws of a prediction. They are made a block at a time, and can be read once."""
+
+    question: Question
+    #: A line for each row, or for each group of pooled rows.
+    keys: pd.DataFrame
+    #: Each is (draws, some distinct lines, states and times); and each line's place among those.
+    blocks: Iterator[Floats]
+    places: Integers
+
+    def table(self, interval: float) -> pd.DataFrame:
+        summariser = Summariser(interval)
+        statistics = np.concatenate([summariser(block, bounded=True) for block in self.blocks])
+        summariser.warn(f"predicted {self.question.kind}", "The hazards are too extreme there.")
+        table = self.question.lines(self.keys)
+        table[STATISTICS] = statistics[self.places].reshape(-1, len(STATISTICS))
+        return table
+
+    def array(self, chains: int, n_draws: int) -> xr.DataArray:
+        question, keys = self.question, clear_of(self.keys, ["state"])
+        size = len(keys) * len(question.states) * len(question.labels)
+        check_room(n_draws, size, "Ask for fewer rows or values of at=, or for the summary.")
+        values = np.concatenate(list(self.blocks), axis=1)[:, self.places]
+        values = values.reshape(n_draws, len(keys), len(question.states), -1)
+        return by_line(question, values, chains, keys, {"state": question.states})
+
+
+def predict(cohort: Cohort, solver: Solver, average: Average) -> Prediction:
+    frame = cohort.frame
     if not is_pooled(average):
-        members, solver = cohort.members, Solver.of(question, [cohort], draws)
+        members = cohort.members
         keys = clear_of(frame[cohort.shown].iloc[members], ["row"]).reset_index(drop=True)
         keys.insert(0, "row", frame.index.to_flat_index()[members])
         rows, places = cohort.patterns(members)
         blocks = (block.transpose(1, 2, 0) for block in solver.each(cohort, rows))
     else:
         keys, groups = split(frame, columns_to_pool(average, frame), cohort.weights)
-        solver = Solver.of(question, [cohort], draws)
         blocks = (solver.average(cohort, rows).T[:, None] for rows in groups)
         places = np.arange(len(groups))
-    statistics = np.concatenate([summariser(block, bounded=True) for block in blocks])[places]
-    summariser.warn(f"predicted {question.kind}", "The hazards are too extreme there.")
-    table = question.lines(keys)
-    table[STATISTICS] = statistics.reshape(-1, len(STATISTICS))
-    return table
+    return Prediction(solver.question, keys, blocks, places)
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """The draws of an average prediction under each value of a column."""
+
+    question: Question
+    #: The reference first.
+    values: Sequence[Hashable]
+    #: (values, states and times, draws).
+    answers: Floats
+
+    def table(self, interval: float) -> pd.DataFrame:
+        question, summariser, tables = self.question, Summariser(interval), []
+        reference, *others = self.answers
+        for value, answer in zip(self.values[1:], others, strict=True):
+            lines = question.lines(pd.DataFrame({"value": [value], "reference": [self.values[0]]}))
+            lines["contrast"] = "difference"
+            lines[STATISTICS] = summariser((answer - reference).T, bounded=True)
+            lines["p_greater"] = chance_greater(answer.T, reference.T)
+            # A state that nobody can be in yet has no ratio.
+            has_ratio = reference.any(1)
+            ratios = lines[has_ratio].assign(contrast="ratio")
+            with np.errstate(all="ignore"):
+                ratios[STATISTICS] = summariser((answer / reference)[has_ratio].T)
+            tables.append(pd.concat([lines, ratios]).sort_index(kind="stable"))
+        summariser.warn(
+            f"contrast of the {question.kind}", "A ratio divides by 0: read the difference."
+        )
+        return pd.concat(tables, ignore_index=True)
+
+    def array(self, chains: int) -> xr.DataArray:
+        question, reference, others = self.question, self.answers[:1], self.answers[1:]
+        with np.errstate(all="ignore"):
+            measures = np.moveaxis(np.stack([others - reference, others / reference], 1), -1, 0)
+        axes: dict[str, Sequence[Hashable]] = {
+            "value": list(self.values[1:]),
+            "contrast": ["difference", "ratio"],
+            "state": question.states,
+        }
+        measures = measures.reshape(*measures.shape[:3], len(question.states), -1)
+        return labelled(question, measures, chains, axes).assign_coords(reference=self.values[0])
 
 
 def contrast(
-    cohort: Cohort,
-    question: Question,
-    column: str,
-    values: Sequence[Hashable],
-    interval: float,
-    draws: int | None,
-) -> pd.DataFrame:
-    summariser, cohorts = Summariser(interval), [cohort.with_value(column, x) for x in values]
-    solver, tables = Solver.of(question, cohorts, draws), []
-    reference, *others = (solver.average(x, x.members) for x in cohorts)
-    for value, answer in zip(values[1:], others, strict=True):
-        lines = question.lines(pd.DataFrame({"value": [value], "reference": [values[0]]}))
-        # Averages over other patterns of rows round differently, which is no difference.
-        answer = np.where(np.isclose(answer, reference, 1e-12, 0), reference, answer)
-        lines["contrast"] = "difference"
-        lines[STATISTICS] = summariser((answer - reference).T, bounded=True)
-        lines["p_greater"] = chance_greater(answer.T, reference.T)
-        # A state that nobody can be in yet has no ratio.
-        has_ratio = reference.any(1)
-        ratios = lines[has_ratio].assign(contrast="ratio")
-        with np.errstate(all="ignore"):
-            ratios[STATISTICS] = summariser((answer / reference)[has_ratio].T)
-        tables.append(pd.concat([lines, ratios]).sort_index(kind="stable"))
-    summariser.warn(
-        f"contrast of the {question.kind}", "A ratio divides by 0: read the difference."
-    )
-    return pd.concat(tables, ignore_index=True)
+    cohort: Cohort, question: Question, column: str, values: Sequence[Hashable], draws: int | None
+) -> Contrast:
+    cohorts = [cohort.with_value(column, x) for x in values]
+    solver = Solver.of(question, cohorts, draws)
+    answers = np.array([solver.average(x, x.members) for x in cohorts])
+    # Averages over other patterns of rows round differently, which is no difference.
+    answers = np.where(np.isclose(answers, answers[0], 1e-12, 0), answers[0], answers)
+    return Contrast(question, values, answers)

@@ -12,9 +12,9 @@ _MOST_PRINTED = 12
 
 def summary(process: Process, interval: float, *, exponentiate: bool) -> pd.DataFrame:
     tables = {
-        x.name: summaries.summary_of(x.posterior, interval, exponentiate=exponentiate)
-        for x in process.transitions
-        if not exponentiate or any(term.ratio for term in x.posterior.estimands)
+        name: summaries.summary_of(x, interval, exponentiate=exponentiate)
+        for name, x in process.fitted.items()
+        if not exponentiate or any(term.ratio for term in x.estimands)
     }
     if not tables:
         raise DataError("No transition has a term that is a log ratio. Use summary() as it is.")
@@ -33,7 +33,7 @@ def overview(process: Process) -> pd.DataFrame:
 
 def notes(process: Process) -> list[str]:
     """On how the rows were read. One that holds for every transition is said once."""
-    own = {x.name: x.posterior.spec.rows.notes for x in process.transitions}
+    own = {name: x.spec.rows.notes for name, x in process.fitted.items()}
     said = (
         note if all(note in others for others in own.values()) else f"{name}: {note}"
         for name, each in own.items()
@@ -54,14 +54,13 @@ def parts(process: Process) -> list[Part]:
     if said := notes(process):
         about["Data"] = said
     shown = {}
-    for own in process.transitions:
-        table = summaries.summary_of(own.posterior)
+    for name, own in process.fitted.items():
+        table = summaries.summary_of(own)
         # The weights of a spline say nothing one by one.
-        baseline = own.posterior.spec.baseline
-        kept = [
-            x.label for x in own.posterior.estimands if not baseline or x.variable != baseline.name
-        ]
-        shown[own.name] = summaries.format_summary(table.loc[kept[:_MOST_PRINTED]])
+        baseline = own.spec.baseline
+        kept = [x.label for x in own.estimands if not baseline or x.variable != baseline.name]
+        most = _MOST_PRINTED * len(process.transitions) // len(process.fitted)
+        shown[name] = summaries.format_summary(table.loc[kept[:most]])
     estimates = pd.concat(shown).rename(columns={"lower": "2.5%", "upper": "97.5%"})
     return [
         about,

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pymc_censored.answers.cases import variables_of
 from pymc_censored.answers.states.clocks import (
     CLOCKS,
     Clock,
@@ -15,6 +14,7 @@ from pymc_censored.answers.states.clocks import (
     settle_clocks,
     shifts_to_origin,
 )
+from pymc_censored.answers.states.stacked import check_covariates_agree
 from pymc_censored.answers.states.transitions import (
     Arrow,
     State,
@@ -29,6 +29,9 @@ from pymc_censored.data.formula.matching import place_of
 from pymc_censored.inference.posterior import Posterior
 from pymc_censored.model.spec import Spec
 
+#: The name of a stacked fit, where each of several fits would have that of its transition.
+ALL = "all transitions"
+
 
 @dataclass(frozen=True, eq=False)
 class Process:
@@ -41,6 +44,17 @@ class Process:
     @property
     def arrows(self) -> list[Arrow]:
         return [(x.source, x.target) for x in self.transitions]
+
+    @property
+    def is_stacked(self) -> bool:
+        return self.transitions[0].stacked is not None
+
+    @property
+    def fitted(self) -> dict[str, Posterior]:
+        """What was sampled: a posterior for each transition, or one for all."""
+        if stacked := self.transitions[0].stacked:
+            return {ALL: stacked.whole}
+        return {x.name: x.posterior for x in self.transitions}
 
     @cached_property
     def states(self) -> list[State]:
@@ -60,7 +74,7 @@ class Process:
 
     @property
     def variables(self) -> list[str]:
-        names = (name for x in self.transitions for name in variables_of(x.posterior.spec))
+        names = (name for x in self.transitions for name in x.variables)
         return list(dict.fromkeys(names))
 
     @cached_property
@@ -74,6 +88,8 @@ class Process:
         Fits with one seed share their random numbers, so each one's chains are turned by another
         share of their length. That keeps the autocorrelation, on which Monte Carlo errors rest.
         """
+        if stacked := self.transitions[0].stacked:
+            return [stacked.whole] * len(self.transitions)
         chains, length = np.min([x.posterior.diverging.shape for x in self.transitions], axis=0)
         # In the order of the names, so that the order in which they were given changes nothing.
         names, paired = sorted(x.name for x in self.transitions), []
@@ -94,7 +110,7 @@ class Process:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        own = (f"{x.name}: {text}" for x in self.transitions for text in x.posterior.warnings)
+        own = (f"{name}: {text}" for name, x in self.fitted.items() for text in x.warnings)
         return (*self.doubts, *own)
 
     @property
@@ -106,7 +122,7 @@ class Process:
 
     def reading(self, column: str) -> Transition:
         """The first transition that has this covariate."""
-        return next(x for x in self.transitions if column in variables_of(x.posterior.spec))
+        return next(x for x in self.transitions if column in x.variables)
 
     def find(self, state: State | None) -> State:
         """A state to start from."""
@@ -154,6 +170,7 @@ def join(transitions: Sequence[Transition], clock: Clocks) -> Process:
     for arrow, transition in zip(arrows, transitions, strict=True):
         check_likelihood(arrow, transition.posterior.spec, arrows)
     check_hidden({x.name: x.posterior.spec for x in transitions})
+    check_covariates_agree(transitions)
     doubts = check_risk_sets(transitions)
     clocks, about_clocks = settle_clocks(transitions, clock)
     return Process(tuple(transitions), clocks, (*doubts, *about_clocks))

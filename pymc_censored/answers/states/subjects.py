@@ -32,6 +32,9 @@ def _as_given(transitions: Sequence[Transition], column: str | None) -> list[Tra
         if not isinstance(column, str):
             raise DataError("id must be the name of a column that every transition's table has.")
         return [replace(x, subjects=_read(x, column).rename(column)) for x in transitions]
+    if transitions[0].stacked:
+        # Neither its index nor its own id= need be the same for all of a subject's transitions.
+        return list(transitions)
     own = [x.posterior.spec.request.id for x in transitions]
     if shared := next(filter(None, own), None):
         names = [

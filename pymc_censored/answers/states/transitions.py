@@ -8,19 +8,29 @@ import numpy as np
 import pandas as pd
 
 from pymc_censored.answers.cases import variables_of
+from pymc_censored.answers.new_rows import with_value
 from pymc_censored.base.errors import DataError, count
-from pymc_censored.base.types import Floats, Mask
-from pymc_censored.data.formula.frames import rows_at
+from pymc_censored.base.types import Floats, Level, Mask
+from pymc_censored.data.formula.frames import label, rows_at
 from pymc_censored.inference.posterior import Posterior
 from pymc_censored.model.spec import Spec
+from pymc_censored.model.stages.competition import has_intervals
 
 type State = str | int
 type Arrow = tuple[State, State]
 """From a state, to a state."""
+type Link = tuple[State, State, pd.DataFrame, pd.Index | None, tuple[str, str] | None]
+"""What `Transition.of` takes beside a posterior."""
 
 
 def name_of(arrow: Arrow) -> str:
     return f"{arrow[0]} → {arrow[1]}"
+
+
+def as_state(name: Level) -> State:
+    """A whole number as plain Python, and anything else as text."""
+    text = label(name)
+    return int(text) if text.lstrip("-").isdigit() else text
 
 
 @dataclass(frozen=True)
@@ -64,6 +74,15 @@ class Stays:
 
 
 @dataclass(frozen=True, eq=False)
+class Stacked:
+    """Where a transition is in a fit of all of them: its rows have this label in this column."""
+
+    whole: Posterior
+    column: str
+    label: str
+
+
+@dataclass(frozen=True, eq=False)
 class Transition:
     source: State
     target: State
@@ -72,6 +91,30 @@ class Transition:
     table: pd.DataFrame
     #: Each row's subject, if that is known.
     subjects: pd.Index | None = None
+    stacked: Stacked | None = None
+
+    @classmethod
+    def of(
+        cls,
+        posterior: Posterior,
+        source: State,
+        target: State,
+        table: pd.DataFrame,
+        subjects: pd.Index | None = None,
+        place: tuple[str, str] | None = None,
+    ) -> "Transition":
+        """With a `place`, a column and a label, the rows of other transitions get no weight."""
+        if place is None:
+            return cls(source, target, posterior, table, subjects)
+        spec, (column, cell) = posterior.spec, place
+        weights = spec.rows.weights * (spec.rows.data[column] == cell).to_numpy(bool)
+        own = replace(posterior, spec=replace(spec, rows=replace(spec.rows, weights=weights)))
+        return cls(source, target, own, table, subjects, Stacked(posterior, column, cell))
+
+    @property
+    def link(self) -> Link:
+        place = (self.stacked.column, self.stacked.label) if self.stacked else None
+        return self.source, self.target, self.table, self.subjects, place
 
     @property
     def name(self) -> str:
@@ -80,6 +123,23 @@ class Transition:
     @cached_property
     def stays(self) -> Stays:
         return Stays.of(self.posterior.spec)
+
+    @property
+    def variables(self) -> list[str]:
+        """The covariates that a subject brings."""
+        names = variables_of(self.posterior.spec)
+        return [name for name in names if not self.stacked or name != self.stacked.column]
+
+    def labelled(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Subjects' rows, as rows of this transition."""
+        if not self.stacked:
+            return frame
+        frame = with_value(frame, self.stacked.column, self.stacked.label)
+        # In a stacked fit, id= ties the episodes of one subject in one transition.
+        stay, subject = self.posterior.spec.request.id, getattr(self.subjects, "name", None)
+        if stay and stay not in frame and subject in frame:
+            return frame.assign(**{stay: frame[subject]})
+        return frame
 
 
 def check_likelihood(arrow: Arrow, spec: Spec, arrows: Sequence[Arrow]) -> None:
@@ -98,12 +158,12 @@ def check_likelihood(arrow: Arrow, spec: Spec, arrows: Sequence[Arrow]) -> None:
         if competes
         else f"the time of entry into {arrow[1]!r} is not known"
     )
-    if (vague := Stays.of(spec).vague).any():
+    if (vague := Stays.of(spec).vague).any() and not has_intervals(spec.row_stages):
         raise DataError(
             f"{name} has {count(int(vague.sum()), 'interval- or left-censored event')} "
             f"({rows_at(index, vague)}). There {why}, so the likelihood is no product over "
-            "transitions, and separate fits would be biased. Give exact times, or fit the time "
-            f"of leaving {arrow[0]!r}, for any cause, with pc.fit alone."
+            "transitions, and separate fits would be biased. Give exact times, or fit the ways out "
+            f"of {arrow[0]!r} together, with pc.competing."
         )
     if (cut := np.isfinite(spec.rows.outcome.truncate_upper) & (spec.rows.weights > 0)).any():
         raise DataError(
@@ -138,7 +198,8 @@ def check_risk_sets(transitions: Sequence[Transition]) -> list[str]:
                     f"{rows_at(one.table.index, both)}, but a stay ends in one way. Count each as "
                     "one event, and as censored for the other; pc.illness_death settles such ties."
                 )
-            if not np.isclose(mine.time_at_risk, theirs.time_at_risk, 1e-6, 0):
+            is_exact = not has_intervals(one.posterior.spec.row_stages)
+            if is_exact and not np.isclose(mine.time_at_risk, theirs.time_at_risk, 1e-6, 0):
                 doubts.append(
                     f"{other.name} has {theirs.time_at_risk:,.6g} of time at risk, but {one.name} "
                     f"has {mine.time_at_risk:,.6g}. Unless they come from different studies, fit "

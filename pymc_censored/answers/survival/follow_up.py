@@ -16,6 +16,7 @@ from pymc_censored.base.ties import TOLERANCE, snap
 from pymc_censored.base.types import Floats, Integers, Mask
 from pymc_censored.data.formula.frames import rows_at
 from pymc_censored.model.spec import Spec
+from pymc_censored.model.stages.competition import has_intervals
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,11 @@ class FollowUp:
     @classmethod
     def of(cls, spec: Spec, noun: str) -> "FollowUp":
         """`noun` names the check, for a refusal."""
+        if has_intervals(spec.row_stages):
+            raise DataError(
+                f"{noun} needs to know who was at risk when, and competing events in intervals "
+                "leave that open. Compare models by their criteria()."
+            )
         sample, subjects = observed_sample(spec), spec.rows.subjects
         if spec.law.discrete:
             raise DataError(

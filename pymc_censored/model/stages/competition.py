@@ -7,6 +7,7 @@ until the event, averaged over when in the interval that came. The product is th
 the cause's hazard times the survival from all causes.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,6 +20,9 @@ from pymc_censored.likelihood.laws.backend import namespace
 from pymc_censored.likelihood.laws.base import Law, Parameters, Range, Statistics
 from pymc_censored.likelihood.laws.composite import Altered
 from pymc_censored.likelihood.support import cut_bounds
+from pymc_censored.model.baselines import Baseline
+from pymc_censored.model.choosing import AnyBaseline
+from pymc_censored.model.request import Request
 from pymc_censored.model.stages.base import Inner, Inputs, RowStage
 from pymc_censored.model.terms.groups import Group
 
@@ -26,6 +30,13 @@ from pymc_censored.model.terms.groups import Group
 _STEPS = np.linspace(-3, 3, 25)
 _SHARES = special.expit(np.pi * np.sinh(_STEPS))
 _WEIGHTS = np.cosh(_STEPS) / np.cosh(np.pi / 2 * np.sinh(_STEPS)) ** 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class StackedRequest(Request):
+    """That for competing causes in one fit, whose table has the same stays once for each."""
+
+    n_causes: int
 
 
 class Contested(Altered):
@@ -57,10 +68,13 @@ class CompetingIntervals(RowStage):
 
     @classmethod
     def of(
-        cls, law: Law, outcome: Outcome, n_causes: int, jumps: Floats | None
+        cls, request: Request, law: Law, outcome: Outcome, baseline: AnyBaseline | None
     ) -> "CompetingIntervals | None":
         """None if the likelihood is a product over the rows as they are."""
-        stage = cls(law, outcome, n_causes, np.zeros(0) if jumps is None else jumps)
+        if not isinstance(request, StackedRequest):
+            return None
+        jumps = baseline.knots if isinstance(baseline, Baseline) else None
+        stage = cls(law, outcome, request.n_causes, np.zeros(0) if jumps is None else jumps)
         return stage if stage._in_interval.any() else None
 
     @property
@@ -136,3 +150,7 @@ class CompetingIntervals(RowStage):
     @cached_property
     def _in_interval(self) -> Mask:
         return (self._lower < self.outcome.upper) & np.isfinite(self.outcome.upper)
+
+
+def has_intervals(stages: Sequence[RowStage]) -> bool:
+    return any(isinstance(stage, CompetingIntervals) for stage in stages)

@@ -16,6 +16,7 @@ from pymc_censored.answers.states.flows import Kind
 from pymc_censored.answers.states.process import Process
 from pymc_censored.base.errors import DataError
 from pymc_censored.base.types import Floats
+from pymc_censored.model.stages.competition import has_intervals
 from pymc_censored.output.reporting import sections, words
 from pymc_censored.output.reporting.parts import Picture, Signal, Table, picture
 from pymc_censored.output.storage.crosschecks import Crosscheck
@@ -55,6 +56,8 @@ class TransitionModel(sections.Model):
 
     @property
     def check_pictures(self) -> list[Picture]:
+        if has_intervals(self.posterior.spec.row_stages):
+            return []  # Residuals would need to know when the other causes' rows end.
         return [picture(lambda ax: plots.residuals(self.posterior, ax=ax), words.RESIDUALS)]
 
 
@@ -68,8 +71,8 @@ class StatesModel:
     @cached_property
     def transitions(self) -> list[sections.Model]:
         prefix = f"{self.name}, " * bool(self.name)
-        pairs = zip(self.process.transitions, self.checked, strict=True)
-        return [TransitionModel(prefix + x.name, x.posterior, check) for x, check in pairs]
+        pairs = zip(self.process.fitted.items(), self.checked, strict=True)
+        return [TransitionModel(prefix + name, x, check) for (name, x), check in pairs]
 
     @property
     def sampler_problems(self) -> list[str]:
@@ -160,17 +163,18 @@ class StatesModel:
                 f"Up to then, the mean time spent is {spent}.",
                 *self._condition,
             ]
-        for own in self.process.transitions:
-            said += words.transition_sentences(own.name, own.posterior)
+        for name, posterior in self.process.fitted.items():
+            said += words.transition_sentences(name, posterior)
         return said
 
     @cached_property
     def signals(self) -> list[Signal]:
         found = [Signal("Transitions", "caution", doubt) for doubt in self.process.doubts]
-        for own, model in zip(self.process.transitions, self.transitions, strict=True):
-            doubts = (x for x in (*model.evidence, model.misfit) if x.state == "caution")
+        for name, model in zip(self.process.fitted, self.transitions, strict=True):
+            misfit = [] if has_intervals(model.posterior.spec.row_stages) else [model.misfit]
+            doubts = (x for x in (*model.evidence, *misfit) if x.state == "caution")
             shown = (*doubts, *model.confirmation)
-            found += [Signal(f"{x.topic}, {own.name}", x.state, x.text) for x in shown]
+            found += [Signal(f"{x.topic}, {name}", x.state, x.text) for x in shown]
         return [*found, *self._agreement(), sections.computation(bool(self.sampler_problems))]
 
     def _agreement(self) -> list[Signal]:

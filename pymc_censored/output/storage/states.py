@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from itertools import cycle
 
 import pandas as pd
 
@@ -25,16 +26,19 @@ def save(
 ) -> None:
     arrays: Arrays = {}
     groups, transitions = {}, []
-    for k, (own, part) in enumerate(zip(process.trimmed().transitions, parts, strict=True)):
+    for k, part in enumerate(parts):
         for name, group in fits.as_groups(part).items():
             groups[f"{_folder(k)}/{name.strip('/')}".rstrip("/")] = group
-        others = own.table.drop(columns=list(part.spec.rows.used)).reset_index(drop=True)
-        subjects = None if own.subjects is None else own.subjects.to_frame(index=False)
+    for own in process.trimmed().transitions:
+        source, target, table, labels, place = own.link
+        others = table.drop(columns=list(own.posterior.spec.rows.used)).reset_index(drop=True)
+        subjects = None if labels is None else labels.to_frame(index=False)
         transitions.append(
             {
-                "states": [own.source, own.target],
+                "states": [source, target],
                 "other_columns": encode_table(others, arrays),
                 "subjects": None if subjects is None else encode_table(subjects, arrays),
+                "stacked": place,
             }
         )
     contents = {
@@ -53,7 +57,9 @@ def holds_states(groups: container.Groups) -> bool:
 
 def saved_fits(groups: container.Groups, path: FilePath) -> list[fits.Saved]:
     with fits.reading(path):
-        folders = [_folder(k) for k in range(len(_contents(groups)["transitions"]))]
+        transitions = _contents(groups)["transitions"]
+        n_fits = 1 if transitions[0].get("stacked") else len(transitions)
+        folders = [_folder(k) for k in range(n_fits)]
     return [
         fits.from_groups(
             {
@@ -73,7 +79,7 @@ def saved_process(
     with fits.reading(path):
         contents, transitions = _contents(groups), []
         arrays = fits.arrays_of(groups[container.GROUP])
-        for plain, posterior in zip(contents["transitions"], posteriors, strict=True):
+        for plain, posterior in zip(contents["transitions"], cycle(posteriors)):
             table, (source, target) = posterior.spec.rows.data, plain["states"]
             others = decode_table(plain["other_columns"], arrays)
             table = table.assign(**{name: others[name].array for name in others})
@@ -82,7 +88,8 @@ def saved_process(
                 subjects = pd.Index(decode_table(plain["subjects"], arrays).iloc[:, 0])
                 if len(subjects) != len(table):
                     raise ValueError("its subjects are not those of its rows")
-            transitions.append(Transition(source, target, posterior, table, subjects))
+            link = source, target, table, subjects, plain.get("stacked")
+            transitions.append(Transition.of(posterior, *link))
         process = join(transitions, dict(contents["clocks"]))
         return Process(process.transitions, process.clocks, tuple(contents["doubts"]))
 
