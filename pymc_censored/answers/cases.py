@@ -19,7 +19,7 @@ from pymc_censored.data.formula.labels import spell_labels
 from pymc_censored.data.formula.values import read_numbers
 from pymc_censored.likelihood.drawn import Drawn
 from pymc_censored.likelihood.laws.base import Law, Parameters
-from pymc_censored.model.covariates.hidden import Hidden
+from pymc_censored.model.covariates.hidden import LatentCovariates
 from pymc_censored.model.spec import Spec
 
 #: How many draws × rows are worked on at once.
@@ -89,7 +89,7 @@ class Cases:
     #: Draws the effects of unseen groups; with None they are 0.
     new_group_seed: int | None = None
     #: What was seen of censored covariates. Each draw has its own values for the hidden ones.
-    hidden: Hidden | None = None
+    hidden: LatentCovariates | None = None
     #: The same rows before a column was changed, whose hidden values these keep.
     origin: "Cases | None" = None
 
@@ -150,7 +150,7 @@ class Cases:
         return shifts_to(self._hidden, self.draws, rows, drawn)
 
     @cached_property
-    def _hidden(self) -> Hidden | None:
+    def _hidden(self) -> LatentCovariates | None:
         """A random slope needs these rows' groups. Without one, the nodes need not be made anew."""
         if not (self.hidden and any(x.groups for x in self.hidden.slopes.values())):
             return self.hidden

@@ -14,7 +14,7 @@ from pymc_censored.inference.quadrature import nested_among
 from pymc_censored.inference.sampler import Sampler
 from pymc_censored.inference.settings import Settings
 from pymc_censored.inference.target import Target
-from pymc_censored.model.covariates.hidden import SIZES
+from pymc_censored.model.covariates.nodes import SIZES
 from pymc_censored.model.spec import Spec
 
 #: On the log-likelihood of the table, and of any one row.

@@ -25,10 +25,11 @@ from pymc_censored.likelihood.priors import Prior
 from pymc_censored.likelihood.support import check_support, cut_bounds, truncation_range
 from pymc_censored.model import baselines
 from pymc_censored.model.choosing import AnyBaseline, choose_baseline
-from pymc_censored.model.covariates.blend import Marginalising
 from pymc_censored.model.covariates.formulas import check_memory, formula_of, with_covariates
-from pymc_censored.model.covariates.hidden import SIZES, Hidden
+from pymc_censored.model.covariates.hidden import LatentCovariates
+from pymc_censored.model.covariates.marginal import Marginalising
 from pymc_censored.model.covariates.models import CovariateModel, families_of, unread
+from pymc_censored.model.covariates.nodes import SIZES
 from pymc_censored.model.dependence import Dependence, check_series, filter_serves
 from pymc_censored.model.history import History, check_subjects
 from pymc_censored.model.implied import with_implied
@@ -192,10 +193,10 @@ class Spec:
         return self.hidden.filled if self.hidden else self.rows.data
 
     @cached_property
-    def hidden(self) -> Hidden | None:
+    def hidden(self) -> LatentCovariates | None:
         """With censored covariates, `values` and `law_parameters` are only those at stand-ins."""
         parts = self.covariates, self.predictors, self.rows.readings, self.rows.data
-        return Hidden(*parts, self.nodes) if self.covariates else None
+        return LatentCovariates(*parts, self.nodes) if self.covariates else None
 
     @cached_property
     def dependence(self) -> Dependence | None:

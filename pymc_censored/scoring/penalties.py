@@ -15,7 +15,7 @@ from pymc_censored.likelihood.drawn import Drawn, Integrated
 from pymc_censored.likelihood.laws.backend import log1mexp
 from pymc_censored.likelihood.laws.base import OwnDivergence, Statistics
 from pymc_censored.likelihood.laws.selected import Selected
-from pymc_censored.model.covariates.blend import Blend, unblended
+from pymc_censored.model.covariates.marginal import Marginal, at_stand_ins
 from pymc_censored.scoring import divergence
 from pymc_censored.scoring.observed import continuous, discrete, selected
 from pymc_censored.scoring.subject import Block, Observed
@@ -59,11 +59,11 @@ class Rule:
     ) -> Iterator[tuple[Integers, Statistics]]:
         """A few rows at a time, where they are bulky."""
         rows = np.arange(drawn.shape[1])
-        if isinstance(drawn.law, Blend):
-            # A blend's KL has no form that is quick enough, and its own score estimates it.
+        if isinstance(drawn.law, Marginal):
+            # A marginal law's KL has no form that is quick enough, and its own score estimates it.
             if (hidden := drawn.law.hides(drawn.parameters)).any():
                 yield rows[hidden], _own_score(drawn, log_likelihood[:, hidden])
-            rows, drawn = rows[~hidden], unblended(drawn)
+            rows, drawn = rows[~hidden], at_stand_ins(drawn)
         size = max(1, QUADRATURE_CELLS // drawn.shape[0] if self.cost > 1 else len(rows))
         for some in np.split(rows, range(size, len(rows), size)) if len(rows) else ():
             yield some, self.statistics(drawn.take(slice(None), some), log_likelihood[:, some])
@@ -72,7 +72,7 @@ class Rule:
 def rules_for(block: Block, observed: Observed) -> list[Rule]:
     """Each penalty has one rule for the exact rows, and one for the censored rows."""
     own, drawn = slice(block.start, block.stop), block.drawn
-    block = replace(block, drawn=lambda rows: unblended(drawn(rows)))
+    block = replace(block, drawn=lambda rows: at_stand_ins(drawn(rows)))
     with np.errstate(all="ignore"):
         sample = block.drawn(np.zeros(1, np.int64))
         if isinstance(sample, Integrated):

@@ -13,7 +13,7 @@ from scipy import special, stats
 import pymc_censored as pc
 from pymc_censored.inference.posterior import posterior_of
 from pymc_censored.inference.refining import TOLERANCE
-from pymc_censored.model.covariates.hidden import SIZES
+from pymc_censored.model.covariates.nodes import SIZES
 from pymc_censored.scoring.options import Options
 from pymc_censored.scoring.refits import leave_out_rows
 from pymc_censored.scoring.regression import regression_subject

@@ -14,9 +14,9 @@ from pymc_censored.likelihood.custom.rows import Likelihood
 from pymc_censored.likelihood.laws.base import ALL_ROUNDING, Parameters
 from pymc_censored.likelihood.laws.composite import Altered
 from pymc_censored.model.building import Graph
-from pymc_censored.model.covariates.blend import Marginalising
-from pymc_censored.model.covariates.hidden import Trial
+from pymc_censored.model.covariates.marginal import Marginalising
 from pymc_censored.model.covariates.models import CovariateModel
+from pymc_censored.model.covariates.nodes import Nodes
 from pymc_censored.model.covariates.slopes import Slope
 from pymc_censored.model.stages.base import Shifts
 
@@ -28,7 +28,7 @@ READINGS = "covariates"
 _NEGLIGIBLE = 100.0
 
 
-class Integrated(Altered):
+class Prescored(Altered):
     """Rows that are already scored. Parameters: their log-likelihood, and the bounds it is for."""
 
     def log_prob(self, lower: Numeric, upper: Numeric, parameters: Parameters) -> Tensor:
@@ -64,18 +64,18 @@ class Ingredients:
 def integrate(parts: Ingredients) -> tuple[Likelihood, Likelihood]:
     """The outcome given the readings, and the readings themselves."""
     hidden, outcome, hold = parts.stage.hidden, parts.outcome, parts.hold
-    blocks = [_Block(parts, trial.rows) for trial in hidden.nodes.values()]
+    blocks = [_Block(parts, nodes.rows) for nodes in hidden.nodes.values()]
     order = hold(np.argsort(np.concatenate([block.rows for block in blocks])))
     pairs = zip(*(block.scores() for block in blocks), strict=True)
     given, seen = (pt.concatenate(each)[order] for each in pairs)
     if hidden.hides.any():
         scored = (given, outcome.lower, outcome.upper)
-        outcome = replace(outcome, law=Integrated(outcome.law), within=None, parameters=scored)
+        outcome = replace(outcome, law=Prescored(outcome.law), within=None, parameters=scored)
     # The readings have no one value to show, so their variable counts the hidden ones.
     shown = hold(np.sum([own.hidden for own in hidden.readings.values()], axis=0, dtype=float))
     # A refit leaves out outcomes and keeps every reading, so these have weights of their own.
     weights = hold(hidden.runs.once(parts.stage.weights))
-    law = Integrated(hidden.covariates[0].law)
+    law = Prescored(hidden.covariates[0].law)
     return outcome, Likelihood(law, shown, shown, shown, None, weights, (seen, shown, shown))
 
 
@@ -86,24 +86,24 @@ class _Block:
         self.parts, self.stage, self.hold = parts, parts.stage, parts.hold
         self.hidden, self.runs = parts.stage.hidden, parts.stage.hidden.runs
         self.rows = self.runs.whole(rows)[0]
-        self.trial = self.hidden.nodes_of(self.rows)
+        self.nodes = self.hidden.nodes_of(self.rows)
         #: The same nodes at the first row of each run, where the covariates' own laws are taken.
         self.first = self.hidden.nodes_of(self.runs.sources[self.rows])
         self.length = self.hold(np.array(len(self.rows)))
         self.still = parts.outcome.take(self.spread(self.rows))
 
     def spread(self, array: np.ndarray) -> Tensor:
-        return self.hold(np.broadcast_to(array, self.trial.shape).flatten())
+        return self.hold(np.broadcast_to(array, self.nodes.shape).flatten())
 
     def by_row(self, vector: Tensor) -> Tensor:
         return vector.reshape((-1, self.length))
 
     def scores(self) -> tuple[Tensor, Tensor]:
         weights = pt.add(*map(self.log_weights, self.hidden.covariates), 0.0)
-        if not self.trial.values:
+        if not self.nodes.values:
             return self.still.pointwise(), weights
-        names = (name for name in self.hidden.of_outcome if name in self.trial.changes)
-        shifts = {name: self.shift(name, self.trial) for name in names}
+        names = (name for name in self.hidden.of_outcome if name in self.nodes.changes)
+        shifts = {name: self.shift(name, self.nodes) for name in names}
         # A far node may overflow, and even with no weight it would spoil the gradient.
         kept = self.kept(self.at(shifts), weights)
         safe = self.at({name: pt.where(kept, x, 0.0) for name, x in shifts.items()})
@@ -173,7 +173,7 @@ class _Block:
         logs = (law.log_prob(x, x, parameters) + widths).reshape(shape)
         return chance + (logs - _log_sum(logs, 1)).ravel()
 
-    def shift(self, name: str, trial: Trial) -> Tensor:
+    def shift(self, name: str, nodes: Nodes) -> Tensor:
         """What the nodes add to a predictor."""
         own = self.hidden.slopes[name]
 
@@ -182,10 +182,10 @@ class _Block:
                 return 1.0
             variable = self.parts.model[slope.variable]
             if slope.group is not None:
-                return variable[self.spread(own.groups[slope.group].design.places[trial.rows])]
+                return variable[self.spread(own.groups[slope.group].design.places[nodes.rows])]
             return variable if slope.position is None else variable[self.hold(slope.position)]
 
-        pairs = zip(own.slopes, trial.changes[name], strict=True)
+        pairs = zip(own.slopes, nodes.changes[name], strict=True)
         return pt.add(*(coefficient(slope) * self.spread(change) for slope, change in pairs), 0.0)
 
 

@@ -1,4 +1,4 @@
-"""`Hidden`: the values that censored covariates may have in each row, and how likely each is.
+"""`LatentCovariates`: the values that covariates may have in each row, and how likely each is.
 
 The integral over a hidden value is a sum over fixed nodes, so the designs at the nodes are data,
 whatever transforms the formula has. A count's or a category's nodes are its values. Others are
@@ -7,13 +7,12 @@ the exact chance of the row's range, so that even a coarse rule gives a proper l
 and no spike that a sampler could climb.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from pymc_censored.base.cores import in_threads
 from pymc_censored.base.errors import DataError, listing
@@ -26,64 +25,38 @@ from pymc_censored.data.formula.readings import Readings, filled
 from pymc_censored.likelihood.families.logistic import Logistic
 from pymc_censored.likelihood.laws.base import KernelLaw
 from pymc_censored.model.covariates.models import CovariateModel
+from pymc_censored.model.covariates.nodes import (
+    SIZES,
+    Nodes,
+    NodesOf,
+    Values,
+    flat,
+    legendre,
+    log_sum,
+    nodes_each,
+)
 from pymc_censored.model.covariates.runs import Runs
 from pymc_censored.model.covariates.slopes import Slopes
 from pymc_censored.model.predictor import Predictor
 
-#: The numbers of nodes for each hidden value. The last only checks the one before it.
-SIZES = (12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384)
 #: Nodes are no longer added once a row has this many, which keeps a fit to minutes.
 _MOST_IN_A_ROW = 4096
 #: Or the whole table this many, whose designs must fit in memory.
 _MOST_IN_ALL = 50_000_000
-#: So many continuous values in a row get all of `SIZES` each. More of them get fewer.
-_FULL_DEPTH = 3
 #: With more than this in a row, not even three nodes each can be had.
 _MOST_DEPTH = 6
 #: A row that needs more nodes than this under the coarsest rule is refused.
 _MOST_AT_FIRST = 20_000
 #: Nodes × draws × rows that stay in the processor's cache.
 _CELLS = 100_000
+#: The law in whose quantiles the nodes lie.
+_WIDE = Logistic(compiled=False)
 #: With this scale, in rough sds, the nodes follow the long left tail of a gamma's log too.
-_WIDE, _REACH = Logistic(compiled=False), 2.0
-
-type Values = Mapping[str, Floats]
-"""By name: linear predictors at the stand-ins and plain parameters, or covariates' values."""
+_REACH = 2.0
 
 
 @dataclass(frozen=True)
-class Trial:
-    """Values for rows in which the same covariates are hidden. Arrays end in (draws or 1, rows)."""
-
-    rows: Integers
-    values: Values
-    #: How much of the covariate's range each value stands for.
-    log_widths: Values
-    #: For each predictor that they move: the columns of its `Slopes`, less those at the stand-ins.
-    changes: Values
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return np.broadcast_shapes((1, len(self.rows)), *(x.shape for x in self.values.values()))
-
-    @property
-    def size(self) -> int:
-        """The nodes of one row."""
-        return int(np.prod(self.shape[:-2]))
-
-    def take(self, places: Integers) -> "Trial":
-        arrays = (self.values, self.log_widths, self.changes)
-        return Trial(
-            self.rows[places], *({k: x[..., places] for k, x in y.items()} for y in arrays)
-        )
-
-
-type Trials = Callable[[Integers], Trial]
-"""The same values, for any rows of the same runs."""
-
-
-@dataclass(frozen=True)
-class Hidden:
+class LatentCovariates:
     #: Each may depend on those before it.
     covariates: tuple[CovariateModel, ...]
     predictors: Mapping[str, Predictor]
@@ -94,11 +67,11 @@ class Hidden:
     designs: Mapping[str, Design] | None = None
     new_seed: int | None = None
 
-    def on(self, table: pd.DataFrame, labels: Mapping[str, str]) -> "Hidden":
+    def on(self, table: pd.DataFrame, labels: Mapping[str, str]) -> "LatentCovariates":
         readings = {name: own.of(table, labels) for name, own in self.readings.items()}
         return replace(self, readings=readings, table=table)
 
-    def along(self, episodes: Episodes) -> "Hidden":
+    def along(self, episodes: Episodes) -> "LatentCovariates":
         """The same rows as episodes of subjects."""
         readings = {name: replace(own, episodes=episodes) for name, own in self.readings.items()}
         return replace(self, readings=readings)
@@ -151,7 +124,7 @@ class Hidden:
     def _sizes(self, size: int) -> Floats:
         """Each row's number of nodes."""
         depths = range(self._depths.max() + 1)
-        sizes = np.array([float(_nodes_each(size, depth)) ** depth for depth in depths])
+        sizes = np.array([float(nodes_each(size, depth)) ** depth for depth in depths])
         discrete = (
             x.sizes(size) for x in self.readings.values() if isinstance(x, DiscreteReadings)
         )
@@ -182,13 +155,13 @@ class Hidden:
         return kinds
 
     @cached_property
-    def nodes(self) -> dict[tuple[str, ...], Trial]:
+    def nodes(self) -> dict[tuple[str, ...], Nodes]:
         """For each set of hidden covariates, its rows' nodes: one axis for each of the set."""
         self.check_size()
         every = np.arange(len(self.table))
         return {tuple(names): self._nodes(names, rows) for names, rows in self.alike(every)}
 
-    def _nodes(self, names: list[str], rows: Integers) -> Trial:
+    def _nodes(self, names: list[str], rows: Integers) -> Nodes:
         values, log_widths = {}, {}
         for axis, name in enumerate(names):
             if isinstance(own := self.readings[name], DiscreteReadings):
@@ -201,14 +174,14 @@ class Hidden:
             values[name], log_widths[name] = x.reshape(shape), widths.reshape(shape)
         return replace(self.at_values(rows, values), log_widths=log_widths)
 
-    def nodes_of(self, rows: Integers) -> Trial:
+    def nodes_of(self, rows: Integers) -> Nodes:
         """Of rows in which the same covariates are hidden."""
         whole = self.nodes[tuple(k for k, own in self.readings.items() if own.hidden[rows[0]])]
         return whole.take(np.searchsorted(whole.rows, rows))
 
     def rule(self, names: Sequence[str]) -> tuple[Floats, Floats]:
         """For each continuous one of these: the nodes as shares of a range, and log weights."""
-        return _legendre(_nodes_each(self.size, sum(not self.readings[x].discrete for x in names)))
+        return legendre(nodes_each(self.size, sum(not self.readings[x].discrete for x in names)))
 
     def at_shares(self, name: str, rows: Integers, shares: Floats) -> tuple[Floats, Floats]:
         """The values that lie these shares of the way through their ranges, and log widths."""
@@ -218,21 +191,21 @@ class Hidden:
         values, log_slope = own.from_line(places)
         return values, log_slope - _WIDE.log_prob(places, places, wide)
 
-    def at_values(self, rows: Integers, values: Values) -> Trial:
+    def at_values(self, rows: Integers, values: Values) -> Nodes:
         changes = {}
         for name, slopes in self.slopes.items():
             if own := {k: x for k, x in values.items() if k in slopes.design.variables}:
                 moved, still = self._columns(slopes, rows, own), self._columns(slopes, rows, {})
                 changes[name] = moved - np.expand_dims(still, tuple(range(1, moved.ndim - 1)))
-        return Trial(rows, values, {}, changes)
+        return Nodes(rows, values, {}, changes)
 
-    def over_runs(self, trial: Trial) -> Trials:
-        def at(rows: Integers) -> Trial:
-            if np.array_equal(rows, trial.rows):
-                return trial
-            sources, firsts = np.unique(self.runs.sources[trial.rows], return_index=True)
+    def over_runs(self, nodes: Nodes) -> NodesOf:
+        def at(rows: Integers) -> Nodes:
+            if np.array_equal(rows, nodes.rows):
+                return nodes
+            sources, firsts = np.unique(self.runs.sources[nodes.rows], return_index=True)
             places = firsts[np.searchsorted(sources, self.runs.sources[rows])]
-            return self.at_values(rows, {k: x[..., places] for k, x in trial.values.items()})
+            return self.at_values(rows, {k: x[..., places] for k, x in nodes.values.items()})
 
         return at
 
@@ -252,21 +225,21 @@ class Hidden:
                 f"where it is defined, as 'lognormal' does for a log. As it is: {error}"
             ) from None
 
-    def moved(self, name: str, eta: Floats, draws: Draws, trial: Trial) -> Floats:
-        """A predictor at the trial's values, from that at the stand-ins."""
-        if name not in trial.changes:
+    def moved(self, name: str, eta: Floats, draws: Draws, nodes: Nodes) -> Floats:
+        """A predictor at the nodes, from that at the stand-ins."""
+        if name not in nodes.changes:
             return eta
         own = self.slopes[name]
         design = (self.designs or {}).get(name, own.predictor.design)
-        for slope, change in zip(own.slopes, trial.changes[name], strict=True):
-            eta = eta + change * own.coefficient(slope, draws, design, trial.rows, self.new_seed)
+        for slope, change in zip(own.slopes, nodes.changes[name], strict=True):
+            eta = eta + change * own.coefficient(slope, draws, design, nodes.rows, self.new_seed)
         return eta
 
-    def shifts(self, draws: Draws, trial: Trial) -> dict[str, Floats]:
-        """(nodes, draws, rows): what the trial's values add to the outcome's predictors."""
-        shape = (*trial.shape[:-2], len(next(iter(draws.values()))), len(trial.rows))
+    def shifts(self, draws: Draws, nodes: Nodes) -> dict[str, Floats]:
+        """(nodes, draws, rows): what the nodes add to the outcome's predictors."""
+        shape = (*nodes.shape[:-2], len(next(iter(draws.values()))), len(nodes.rows))
         return {
-            name: flat(np.broadcast_to(self.moved(name, np.zeros(()), draws, trial), shape))
+            name: flat(np.broadcast_to(self.moved(name, np.zeros(()), draws, nodes), shape))
             for name in self.of_outcome
         }
 
@@ -280,7 +253,7 @@ class Hidden:
 
     def pieces(
         self, rows: Integers, n_draws: int, copies: int = 1
-    ) -> Iterator[tuple[slice, Integers, Trial]]:
+    ) -> Iterator[tuple[slice, Integers, Nodes]]:
         """Some draws, some places among `rows` and their nodes, until all have been given."""
         for names, places in self.alike(rows):
             whole = self.nodes[tuple(names)]
@@ -288,36 +261,36 @@ class Hidden:
             room = max(1, _CELLS // (whole.size * copies * length))
             for start in range(0, len(places), room):
                 some = places[start : start + room]
-                trial, step = whole.take(np.searchsorted(whole.rows, rows[some])), room // len(some)
+                nodes, step = whole.take(np.searchsorted(whole.rows, rows[some])), room // len(some)
                 for first in range(0, n_draws, step):
-                    yield slice(first, first + step), some, trial
+                    yield slice(first, first + step), some, nodes
 
-    def log_weights(self, draws: Draws, values: Values, trial: Trial) -> Floats:
+    def log_weights(self, draws: Draws, values: Values, nodes: Nodes) -> Floats:
         """(nodes..., draws, rows): each node's chance given all the readings, times a constant."""
-        first, *later = self._from_first_hidden(trial)
-        total = self.log_density(first, draws, values, trial)
+        first, *later = self._from_first_hidden(nodes)
+        total = self.log_density(first, draws, values, nodes)
         for covariate in later:
-            total = total + self.log_chance(covariate, draws, values, trial)
-            if covariate.name in trial.values:
-                logs = self.log_density(covariate, draws, values, trial)
-                axis = -trial.values[covariate.name].ndim
+            total = total + self.log_chance(covariate, draws, values, nodes)
+            if covariate.name in nodes.values:
+                logs = self.log_density(covariate, draws, values, nodes)
+                axis = -nodes.values[covariate.name].ndim
                 total = total + logs - np.expand_dims(log_sum(logs, axis), axis)
         return total
 
     def log_seen(self, draws: Draws, rows: Integers) -> Floats:
         """(draws, rows): the log-likelihood of the covariates' readings."""
         if len(self.covariates) == 1:
-            trial = Trial(rows, {}, {}, {})
-            return self.log_chance(self.covariates[0], draws, self.values(draws, rows), trial)
+            nodes = Nodes(rows, {}, {}, {})
+            return self.log_chance(self.covariates[0], draws, self.values(draws, rows), nodes)
         total = np.empty((len(next(iter(draws.values()))), len(rows)))
-        for part, places, trial in self.pieces(rows, len(total)):
+        for part, places, nodes in self.pieces(rows, len(total)):
             some = {name: x[part] for name, x in draws.items()}
-            values, rest = self.values(some, trial.rows), self._from_first_hidden(trial)
+            values, rest = self.values(some, nodes.rows), self._from_first_hidden(nodes)
             steady = self.covariates[: len(self.covariates) - len(rest[1:])]
-            own = sum(self.log_chance(x, some, values, trial) for x in steady)
+            own = sum(self.log_chance(x, some, values, nodes) for x in steady)
             if rest[1:]:
-                weights = self.log_weights(some, values, trial)
-                first = self.log_density(rest[0], some, values, trial)
+                weights = self.log_weights(some, values, nodes)
+                first = self.log_density(rest[0], some, values, nodes)
                 own = own + log_sum(flat(weights)) - log_sum(flat(first))
             total[part, places] = own
         return total
@@ -342,60 +315,33 @@ class Hidden:
         return total
 
     def log_chance(
-        self, covariate: CovariateModel, draws: Draws, values: Values, trial: Trial
+        self, covariate: CovariateModel, draws: Draws, values: Values, nodes: Nodes
     ) -> Floats:
         """Of its reading, given the earlier covariates: a density if it is exact."""
-        lower, upper = (end[trial.rows] for end in self.readings[covariate.name].news)
-        return covariate.law.log_prob(lower, upper, self._law(covariate, draws, values, trial))
+        lower, upper = (end[nodes.rows] for end in self.readings[covariate.name].news)
+        return covariate.law.log_prob(lower, upper, self._law(covariate, draws, values, nodes))
 
     def log_density(
-        self, covariate: CovariateModel, draws: Draws, values: Values, trial: Trial
+        self, covariate: CovariateModel, draws: Draws, values: Values, nodes: Nodes
     ) -> Floats:
-        """Of the trial's values of a hidden covariate, times their widths."""
-        law, x = covariate.law, trial.values[covariate.name]
-        parameters = self._law(covariate, draws, values, trial)
+        """Of the nodes of a hidden covariate, times their widths."""
+        law, x = covariate.law, nodes.values[covariate.name]
+        parameters = self._law(covariate, draws, values, nodes)
         # The plain density takes the logs of the nodes once for all draws.
         if isinstance(law, KernelLaw) and law.plain:
             logs = law.plain.logpdf(x, *law.arguments(parameters))
         else:
             logs = law.log_prob(x, x, parameters)
-        return logs + trial.log_widths[covariate.name]
+        return logs + nodes.log_widths[covariate.name]
 
     def _law(
-        self, covariate: CovariateModel, draws: Draws, values: Values, trial: Trial
+        self, covariate: CovariateModel, draws: Draws, values: Values, nodes: Nodes
     ) -> list[Floats]:
         moved = {
-            name: self.moved(name, values[name], draws, trial) for name in covariate.predictors
+            name: self.moved(name, values[name], draws, nodes) for name in covariate.predictors
         }
         return covariate.arrange({**values, **moved})
 
-    def _from_first_hidden(self, trial: Trial) -> tuple[CovariateModel, ...]:
-        is_hidden = [x.name in trial.values for x in self.covariates]
-        return self.covariates[is_hidden.index(True) :] if trial.values else ()
-
-
-def _nodes_each(size: int, depth: int) -> int:
-    """For each of `depth` continuous values that are hidden in one row."""
-    if depth <= _FULL_DEPTH:
-        return size
-    # It starts at no more nodes in all than `_FULL_DEPTH` values have, and grows with each rule.
-    return int(SIZES[0] ** (_FULL_DEPTH / depth)) + 2 * SIZES.index(size)
-
-
-@cache
-def _legendre(size: int) -> tuple[Floats, Floats]:
-    points, weights = special.roots_legendre(size)
-    return (points + 1) / 2, np.log(weights / 2)
-
-
-def flat(nodes: Floats) -> Floats:
-    """As (nodes, draws, rows)."""
-    return nodes.reshape(-1, *nodes.shape[-2:])
-
-
-def log_sum(logs: Floats, axis: int = 0) -> Floats:
-    top = logs.max(axis, keepdims=True)
-    shares = logs - np.where(np.isinf(top), 0, top)
-    # The exponential is slow where it underflows, and the sum is the same to the last digit.
-    np.maximum(shares, -100, out=shares)
-    return np.log(np.exp(shares, out=shares).sum(axis)) + top.squeeze(axis)
+    def _from_first_hidden(self, nodes: Nodes) -> tuple[CovariateModel, ...]:
+        is_hidden = [x.name in nodes.values for x in self.covariates]
+        return self.covariates[is_hidden.index(True) :] if nodes.values else ()

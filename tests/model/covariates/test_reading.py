@@ -148,7 +148,7 @@ SEVEN.loc[3, list("abcdefg")] = np.nan
         ("y ~ lead", {"covariates": {"lead": "ordinal"}}, "cannot have the family 'ordinal'"),
         ("y ~ lead", {"covariates": {"lead": "poisson"}}, "a count is a whole number"),
         ("y ~ lab", {"covariates": {"lab": "bernoulli"}}, "give it the family 'categorical'"),
-        ("y ~ z", {"covariates": {"z": "categorical"}}, "has 60 levels"),
+        ("y ~ z", {"table": lead_table(150), "covariates": {"z": "categorical"}}, "has 150 levels"),
         (
             "y ~ arm",
             {"table": TABLE.assign(arm="a"), "covariates": {"arm": "bernoulli"}},

@@ -1,4 +1,4 @@
-"""`Blend`: the law of an outcome given only what was seen of its covariates."""
+"""`Marginal`: the law of an outcome given only what was seen of its covariates."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,7 +11,8 @@ from pymc_censored.base.types import Draws, Floats, Integers, Mask, Numeric
 from pymc_censored.likelihood.drawn import Drawn
 from pymc_censored.likelihood.laws.base import Law, Parameters, Range
 from pymc_censored.likelihood.laws.composite import Altered
-from pymc_censored.model.covariates.hidden import Hidden, Trial, Trials, flat, log_sum
+from pymc_censored.model.covariates.hidden import LatentCovariates
+from pymc_censored.model.covariates.nodes import Nodes, NodesOf, flat, log_sum
 from pymc_censored.model.stages.base import Inner, Inputs, RowStage, Shifts
 from pymc_censored.model.terms.groups import Group
 
@@ -24,7 +25,7 @@ class Marginalising(RowStage):
     value is likely to be. The product over a subject is then its exact marginal likelihood.
     """
 
-    hidden: Hidden
+    hidden: LatentCovariates
     base: Law
     #: Fitted rows under the other stages, with something added to their predictors.
     given: Callable[[Draws, Integers, Shifts], Drawn]
@@ -70,55 +71,55 @@ class Marginalising(RowStage):
         if not self.hidden.hides.any():
             return drawn
         numbers = np.arange(drawn.shape[0])[:, None], rows[None]
-        law = Blend(drawn.law, self, draws)
+        law = Marginal(drawn.law, self, draws)
         return replace(drawn, law=law, parameters=[*drawn.parameters, *numbers])
 
     def log_seen(self, draws: Draws, cores: int | None = None) -> Floats:
         return self.hidden.total_seen(draws, self.weights, cores)
 
-    def at(self, draws: Draws, rows: Integers, trials: Trials) -> Drawn:
-        """Fitted rows with their covariates at the trials' values: (nodes, draws, rows)."""
-        return self.given(draws, rows, lambda some: self.hidden.shifts(draws, trials(some)))
+    def at(self, draws: Draws, rows: Integers, nodes_of: NodesOf) -> Drawn:
+        """Fitted rows with their covariates at these nodes: (nodes, draws, rows)."""
+        return self.given(draws, rows, lambda some: self.hidden.shifts(draws, nodes_of(some)))
 
-    def log_whole(self, draws: Draws, rows: Integers, trials: Trials) -> Floats:
+    def log_whole(self, draws: Draws, rows: Integers, nodes_of: NodesOf) -> Floats:
         """(nodes, draws, rows): the log-likelihood of all the outcomes of each row's run."""
         if not self.is_shared:
-            drawn = self.at(draws, rows, trials)
+            drawn = self.at(draws, rows, nodes_of)
             return _log_likelihood(drawn, drawn.parameters)
         whole, places = (runs := self.hidden.runs).whole(rows)
-        terms = self._log_counted(draws, whole, trials)
+        terms = self._log_counted(draws, whole, nodes_of)
         is_first = runs.sources[whole] == whole
         totals = np.add.reduceat(terms, np.flatnonzero(is_first), axis=-1)
         return totals[..., np.cumsum(is_first)[places] - 1]
 
-    def _log_counted(self, draws: Draws, rows: Integers, trials: Trials) -> Floats:
-        drawn = self.at(draws, rows, trials)
+    def _log_counted(self, draws: Draws, rows: Integers, nodes_of: NodesOf) -> Floats:
+        drawn = self.at(draws, rows, nodes_of)
         return np.where(self.weights[rows] > 0, _log_likelihood(drawn, drawn.parameters), 0)
 
-    def log_weights(self, draws: Draws, trial: Trial) -> Floats:
+    def log_weights(self, draws: Draws, nodes: Nodes) -> Floats:
         """(nodes, draws, rows): each node's chance before the row's outcome, times a constant."""
         hidden, runs = self.hidden, self.hidden.runs
-        first = hidden.nodes_of(runs.sources[trial.rows]) if self.is_shared else trial
+        first = hidden.nodes_of(runs.sources[nodes.rows]) if self.is_shared else nodes
         weights = flat(hidden.log_weights(draws, hidden.values(draws, first.rows), first))
         if not self.is_shared:
             return weights
-        whole, places = runs.whole(trial.rows)
+        whole, places = runs.whole(nodes.rows)
         terms = self._log_counted(draws, whole, hidden.nodes_of)
         return weights + runs.before(terms, whole)[..., places]
 
-    def log_outcome(self, draws: Draws, trial: Trial, drawn: Drawn) -> Floats:
+    def log_outcome(self, draws: Draws, nodes: Nodes, drawn: Drawn) -> Floats:
         """(nodes, ..., draws, rows): of rows at their stand-ins, moved to their nodes."""
         eta, *others = drawn.parameters
         between = tuple(range(1, eta.ndim - 1))
         if self.moves_others:
-            moved = self.at(draws, trial.rows, self.hidden.nodes_of).parameters[1:]
+            moved = self.at(draws, nodes.rows, self.hidden.nodes_of).parameters[1:]
             others = [np.expand_dims(x, between) if np.ndim(x) == 3 else x for x in moved]
-        shift = self.hidden.shifts(draws, trial).get("", np.zeros((trial.size, 1, 1)))
+        shift = self.hidden.shifts(draws, nodes).get("", np.zeros((nodes.size, 1, 1)))
         return _log_likelihood(drawn, [eta + np.expand_dims(shift, between), *others])
 
 
 @dataclass(frozen=True, eq=False)
-class Blend(Altered):
+class Marginal(Altered):
     """Parameters: those of `base` at the stand-ins, then the numbers of the draws and of the rows.
 
     They end in (draws, rows). Only the predictor may have further axes, in front. The nodes are
@@ -139,17 +140,17 @@ class Blend(Altered):
         numbers, rows, out = numbers.ravel(), rows.ravel(), np.empty(np.shape(own[0]))
         copies = out.size // max(1, len(numbers) * len(rows))
         whole = Drawn(self.base, lower, upper, within, own, (len(numbers), len(rows)))
-        for part, places, trial in self.stage.hidden.pieces(rows, len(numbers), copies):
+        for part, places, nodes in self.stage.hidden.pieces(rows, len(numbers), copies):
             drawn = _piece(whole, part, places)
             with np.errstate(all="ignore"):
-                if not trial.values:
+                if not nodes.values:
                     out[..., part, places] = drawn.law.log_likelihood(
                         drawn.lower, drawn.upper, drawn.within, drawn.parameters
                     )
                     continue
                 draws = {name: x[numbers[part]] for name, x in self.draws.items()}
-                weights = self.stage.log_weights(draws, trial)
-                terms = self.stage.log_outcome(draws, trial, drawn)
+                weights = self.stage.log_weights(draws, nodes)
+                terms = self.stage.log_outcome(draws, nodes, drawn)
                 terms += np.expand_dims(weights, tuple(range(1, terms.ndim - 2)))
                 out[..., part, places] = log_sum(terms) - log_sum(weights)
         return out
@@ -162,9 +163,9 @@ class Blend(Altered):
         return self.stage.hidden.hides[parameters[-1].ravel()]
 
 
-def unblended(drawn: Drawn) -> Drawn:
+def at_stand_ins(drawn: Drawn) -> Drawn:
     """The rows at their stand-ins, which changes nothing for those whose covariates are exact."""
-    if not isinstance(drawn.law, Blend):
+    if not isinstance(drawn.law, Marginal):
         return drawn
     return replace(drawn, law=drawn.law.base, parameters=drawn.parameters[:-2])
 
