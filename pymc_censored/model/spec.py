@@ -40,6 +40,7 @@ from pymc_censored.model.reach import is_probability, reach_of, rough_predictor,
 from pymc_censored.model.request import Request, check_options, has_cure, link_of, stages_of
 from pymc_censored.model.smooth_baselines import SmoothBaseline
 from pymc_censored.model.stages.base import Inner, Inputs, RowStage, Shifts, Stage
+from pymc_censored.model.stages.competition import CompetingIntervals
 from pymc_censored.model.stages.selection import InformativeCensoring
 from pymc_censored.model.terms.base import Setting
 from pymc_censored.model.terms.fields import Field
@@ -91,7 +92,8 @@ class Spec:
         censoring = self.selection and InformativeCensoring(self.selection, law)
         term, outcome = self.main.term(Autoregression), self.rows.outcome
         dependence = Dependence.of(term, law, outcome, self.law_parameters)
-        inner = tuple(stage for stage in (history, censoring, dependence) if stage)
+        intervals = CompetingIntervals.of(self.request, law, outcome, self.baseline)
+        inner = tuple(stage for stage in (history, censoring, dependence, intervals) if stage)
         if not self.hidden:
             return inner
         law, weights = inner[-1].law if inner else law, self.rows.weights
