@@ -24,9 +24,9 @@ from pymc_censored.data.formula.values import read_ranges
 
 type Support = tuple[float, float]
 
-#: For a covariate's rough centre and spread, which need not have converged.
+#: For a covariate's rough centre and spread. EM is slow where most values are hidden.
 _EM_ROUNDS = 200
-#: With fewer rows that have a value or a range, the fit warns.
+#: With fewer values than this, the data can say little of a family's shape, and the fit warns.
 _FEW_MEASURED = 5
 
 
