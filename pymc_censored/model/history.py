@@ -132,7 +132,7 @@ def check_subjects(rows: Rows, family: Family, *, cured: bool) -> list[str]:
             f"Each row is taken as a subject that enters late: {'; '.join(effects)}. If the rows "
             "are episodes of the same subjects, name their column in id=."
         ]
-    _check_copies(rows, episodes.column)
+    check_copies(rows, episodes.column)
     if not cured:
         return []
     ids = rows.data[episodes.column]
@@ -153,7 +153,7 @@ def check_subjects(rows: Rows, family: Family, *, cured: bool) -> list[str]:
     return []
 
 
-def _check_copies(rows: Rows, column: str) -> None:
+def check_copies(rows: Rows, column: str) -> None:
     """The copies of a subject would share its random effect, where each should have its own."""
     is_read = any(column in design.variables for design in rows.designs.values())
     if is_read and (copied := rows.weights > 1).any():
