@@ -14,7 +14,7 @@ from jags_reference.summaries import STATISTICS, Estimate, batch_estimate, mixin
 from jags_reference.translation import NotExpressible, Script, translate
 from jags_reference.verdict import Crosscheck, Pair, joined, poor_mixing, tabulate, under_one_limit
 from pymc_censored.api.fitted import Fit
-from pymc_censored.api.states import MultiState, process_of
+from pymc_censored.api.states import MultiState, named_fits
 from pymc_censored.base.errors import count
 from pymc_censored.base.types import FilePath, PymcModel
 from pymc_censored.inference.posterior import Posterior, posterior_of
@@ -30,8 +30,8 @@ _WANTED_ESS = 200
 _STEADY_K, _STEADY_VARIANCE = 0.5, 0.2
 _CHUNK_CELLS = 1_000_000
 _ONLY_POSTERIORS = (
-    "Only the posteriors are compared, and not the deviance, p_d or p_opt. JAGS samples {}, which "
-    "the fit integrates out, so its deviance is a different quantity."
+    "Only the posteriors are compared, and not the deviance, p_d or p_opt. Those are different "
+    "quantities in JAGS: it {}."
 )
 _ONLY_TRANSITIONS = (
     "Each transition is compared on its own. JAGS does not check what is worked out from them "
@@ -118,10 +118,8 @@ def _script_of(fit: Fit) -> Script:
 
 
 def _check_states(model: MultiState, iterations: int | None, seed: int) -> Crosscheck:
-    """Transitions share no parameter, so JAGS takes one at a time. One limit holds for them all."""
-    fits = dict(
-        zip((x.name for x in process_of(model).transitions), model.fits.values(), strict=True)
-    )
+    """Its fits share no parameter, so JAGS takes one at a time. One limit holds for them all."""
+    fits = named_fits(model)
     scripts = {name: _script_of(fit) for name, fit in fits.items()}
     parts = under_one_limit(
         {name: _check(posterior_of(fits[name]), x, iterations, seed) for name, x in scripts.items()}
@@ -147,8 +145,8 @@ def _check(posterior: Posterior, script: Script, iterations: int | None, seed: i
         for label in ours
         for name in STATISTICS
     }
-    if script.latents:
-        gap, notes = None, [_ONLY_POSTERIORS.format(" and ".join(script.latents))]
+    if script.other_deviance:
+        gap, notes = None, [_ONLY_POSTERIORS.format("; and it ".join(script.other_deviance))]
     else:
         gap, rows = compare_deviances(posterior, script, run)
         criteria, notes = _criteria(posterior, script, run, rows)
@@ -190,7 +188,7 @@ def _run(script: Script, starts: list[Nodes], iterations: int, seed: int) -> Run
             script.data,
             list(script.nodes.values()),
             lengths=lengths,
-            penalties=() if script.no_penalties or script.latents else ("p_d", "p_opt"),
+            penalties=() if script.no_penalties or script.other_deviance else ("p_d", "p_opt"),
             inits=starts,
             seed=seed,
             threads=_THREADS,

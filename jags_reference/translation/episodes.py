@@ -24,9 +24,10 @@ def write_episodes(episodes: Episodes, script: Script, spec: Spec, draws: Draws)
     places = np.flatnonzero(episodes.follows & (episodes.start[episodes.order] > 0))
     if not (len(places) and (accelerates or cure)):
         return
-    later, earlier = (script.rows.node_of(episodes.order[x]) for x in (places, places - 1))
-    previous, since = np.zeros((2, len(script.rows.source)))
-    previous[later - 1], since[later - 1] = earlier, episodes.start[episodes.order[places]]
+    later, earlier = (script.rows.nodes_of(episodes.order[x]) for x in (places, places - 1))
+    previous = np.zeros(len(script.rows.source))
+    previous[later - 1] = earlier
+    since = np.where(previous > 0, episodes.start[script.rows.source], 0)
     script.data |= {"previous_episode": previous, "since": since}
     firsts = np.flatnonzero(previous == 0) + 1
     if accelerates:

@@ -1,14 +1,21 @@
 """``gp()`` and ``car()``. Each is a fixed basis over places, times independent normal heights."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csgraph
 
 from jags_reference.translation.groups import WEAKLY_INFORMED
 from jags_reference.translation.penalised import write_scalar
-from jags_reference.translation.script import NotExpressible, Quantity, Scope, comment, number
+from jags_reference.translation.script import (
+    NotExpressible,
+    Quantity,
+    Scope,
+    Script,
+    comment,
+    number,
+)
 from pymc_censored.model.terms.areas import AreaMap, Areas
 from pymc_censored.model.terms.surfaces import Surface, Surfaces
 
@@ -121,6 +128,27 @@ def _write_priors(field: Surface | AreaMap, stem: str, scope: Scope, *parts: str
     return written
 
 
+def _rescaled(field: _Expansion, script: Script) -> _Expansion:
+    """The same field, with scales that average 1 over the heights that the data pin down.
+
+    A change of the length or the share then moves those heights little, so JAGS can make it.
+    """
+    stem, scales = field.stem, field.scales
+    weights = np.mean(field.heights, axis=0) ** 2 / np.var(field.heights, axis=0)
+    weights = script.data[f"{stem}_weight"] = weights / weights.sum()
+    typical = np.exp(np.log(scales.values) @ weights)
+    script.add(
+        f"{stem}_scale <- {scales.code}",
+        f"{stem}_typical <- exp(inprod({stem}_weight, log({stem}_scale)))",
+        f"{stem}_size <- {field.sd.code} * {stem}_typical",
+    )
+    return replace(
+        field,
+        sd=Quantity(f"{stem}_size", field.sd.values * typical),
+        scales=Quantity(f"{stem}_scale / {stem}_typical", scales.values / typical[:, None]),
+    )
+
+
 def _write_expansion(field: _Expansion, scope: Scope) -> None:
     """Define the vector `stem`: the field at each place.
 
@@ -130,6 +158,7 @@ def _write_expansion(field: _Expansion, scope: Scope) -> None:
     stay so under any rotation, and the priors below undo the rest: wrong draws would slow JAGS
     down, but could not change its model.
     """
+    field = _rescaled(field, scope.script)
     script, stem, sd = scope.script, field.stem, field.sd.code
     intercept, levels = scope.intercept or ("0", np.zeros(len(field.heights)))
     moved, alike = levels - levels.mean(), field.heights / field.scales.values
@@ -145,7 +174,7 @@ def _write_expansion(field: _Expansion, scope: Scope) -> None:
         f"{stem}_is_weak": is_weak.astype(float),
     }
     script.add(
-        f"{stem}_scale <- {field.scales.code}",
+        f"{stem}_relative <- {field.scales.code}",
         f"# Whatever the data below, {stem}_turned holds independent normals with the sd {sd}.",
     )
     unit, shift = f"{stem}_unit[k]", f"{stem}_shift[k]"
@@ -155,6 +184,6 @@ def _write_expansion(field: _Expansion, scope: Scope) -> None:
             f"{shift} <- {stem}_slope[k] * ({intercept} - {number(levels.mean())})",
             f"{stem}_free[k] ~ dnorm(-{shift} / {unit}, ({unit} / {sd})^2)",
             f"{stem}_turned[k] <- {unit} * {stem}_free[k] + {shift}",
-            f"{stem}_mixing[k, 1:{len(rotation)}] <- {stem}_scale[k] * {stem}_rotation[k, ]",
+            f"{stem}_mixing[k, 1:{len(rotation)}] <- {stem}_relative[k] * {stem}_rotation[k, ]",
         )
     script.add(f"{stem} <- ({stem}_basis %*% {stem}_mixing) %*% {stem}_turned")

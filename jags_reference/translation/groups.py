@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
+from jags_reference.translation.columns import Columns
 from jags_reference.translation.priors import write_prior
 from jags_reference.translation.script import Scope, Script, comment, number
 from pymc_censored.model.terms.groups import Group, Groups
@@ -33,7 +34,7 @@ def _write_group(group: Group, stem: str, scope: Scope) -> list[str]:
     level = script.by_row(stem, group.design.places + 1)
     if size > 1:
         _write_correlations(script, group, stem, len(draws[group.sd(0)]))
-    terms = []
+    terms, columns = [], Columns(scope)
     for k, column in enumerate(group.design.columns, start=1):
         sd, effect, unit = (f"{stem}_{part}{k}" for part in ("sd", "effect", "unit"))
         sd_name, effect_name = group.sd(k - 1), group.effect(k - 1)
@@ -60,7 +61,7 @@ def _write_group(group: Group, stem: str, scope: Scope) -> list[str]:
                     script.add(f"{unit}[g] <- ({effect}[g] - {mean}) / {spread}")
         terms.append(f"{effect}[{level}]")
         if column != "1":
-            terms[-1] += " * " + script.by_row(f"{stem}_x{k}", group.design.matrix[:, k - 1])
+            terms[-1] += " * " + columns.slope(f"{stem}_x{k}", group, k - 1)
     if group.moved:
         _write_as_written(script, group, stem)
     return terms

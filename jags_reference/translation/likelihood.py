@@ -32,7 +32,7 @@ def _write_sampled(script: Script, spec: Spec) -> None:
     script.add("", "# The outcome")
     write_values(script, "y", script.law, lower, upper)
     if (lower < upper).any():
-        script.latents.append(f"the censored values of {spec.rows.outcome_name!r}")
+        script.note_latent(f"the censored values of {spec.rows.outcome_name!r}")
     elif script.law.form.of_log:
         script.add("# The deviance of y is that of log(y), plus 2 log(y).")
         script.deviance_shift = 2 * np.log(lower)

@@ -1,5 +1,6 @@
 """Coefficients that share an estimated sd, and the smooths that are made of them."""
 
+from jags_reference.translation.columns import Columns
 from jags_reference.translation.priors import write_prior
 from jags_reference.translation.script import Draws, Scope, Script, comment
 from pymc_censored.likelihood.priors import Prior
@@ -31,12 +32,11 @@ def write_smooths(smooths: Smooths, scope: Scope) -> list[str]:
     script, draws, terms = scope.script, scope.draws, []
     for count, (smooth, matrix) in enumerate(zip(smooths.smooths, smooths.matrices, strict=True)):
         stem = f"{scope.prefix}smooth{count + 1}"
-        for (part, prior), column in zip(smooth.straight.items(), matrix.T, strict=False):
+        columns = Columns(scope).smooth(f"{stem}_x", smooth, matrix)
+        for (part, prior), column in zip(smooth.straight.items(), columns, strict=False):
             node = write_scalar(script, f"{stem}_{part}", smooth.name(part), prior, draws)
-            terms.append(f"{node} * {script.by_row(f'{node}_x', column)}")
-        assert smooth.sd is not None
+            terms.append(f"{node} * {column}")
         sd = write_scalar(script, f"{stem}_sd", smooth.name("sd"), smooth.sd, draws)
         write_penalised(script, stem, smooth.name("bend"), draws, sd)
-        script.by_row(f"{stem}_x", matrix[:, len(smooth.straight) :])
-        terms.append(f"inprod({stem}_x[i, ], {stem})")
+        terms.append(f"inprod(c({', '.join(columns[len(smooth.straight) :])}), {stem})")
     return terms

@@ -9,7 +9,6 @@ from jags_reference.translation.linear import Moving, write_linear
 from jags_reference.translation.penalised import write_smooths
 from jags_reference.translation.script import Draws, NotExpressible, Quantity, Scope, Script
 from jags_reference.translation.series import write_sampled_series, write_series
-from pymc_censored.data.formula.expressions import columns_of
 from pymc_censored.model.predictor import Predictor
 from pymc_censored.model.spec import Spec
 from pymc_censored.model.terms.areas import Areas
@@ -54,7 +53,7 @@ def write_predictor(
 ) -> Quantity:
     """Define ``node[i]`` as the predictor `name`. Returns its value at the average covariates."""
     predictor = spec.predictors[name]
-    _refuse_unwritten(predictor, script)
+    _refuse_unwritten(predictor)
     design = predictor.design
     scope = Scope(script=script, draws=draws, prefix=prefix, design=design, table=spec.plain_table)
     parts, average = write_linear(predictor.linear, scope, moving)
@@ -66,8 +65,8 @@ def write_predictor(
     return average
 
 
-def _refuse_unwritten(predictor: Predictor, script: Script) -> None:
-    """What no writer covers must not be left out in silence, nor read at the stand-ins."""
+def _refuse_unwritten(predictor: Predictor) -> None:
+    """What no writer covers must not be left out in silence."""
     design, terms = predictor.design, predictor.terms
     written = {x for term in terms if type(term) in TERM_WRITERS for x in term.functions}
     for term in (x for x in terms if type(x) not in TERM_WRITERS):
@@ -75,11 +74,3 @@ def _refuse_unwritten(predictor: Predictor, script: Script) -> None:
         for call in (x for x in design.calls if x.function in term.functions):
             if call.function not in written or term.estimands(None, ""):
                 raise NotExpressible(f"The term {call.label} has no JAGS translation.")
-    read = list(columns_of(*design.side.calls))
-    for group in design.side.groups:
-        read += [*group.effects.columns(), *columns_of(*group.factor)]
-    for column in script.hidden_columns.keys() & read:
-        raise NotExpressible(
-            f"The hidden values of {column!r} have a JAGS translation only in ordinary terms and "
-            "offsets."
-        )

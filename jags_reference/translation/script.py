@@ -48,10 +48,15 @@ class Blocks:
     def observed(self) -> slice:
         return slice(self.blocks[-1].last)
 
-    def node_of(self, rows: np.ndarray) -> np.ndarray:
-        """The numbers in JAGS of rows that have one node each."""
-        order = np.argsort(self.source)
-        return order[np.searchsorted(self.source, rows, sorter=order)] + 1
+    def nodes_of(self, rows: np.ndarray) -> np.ndarray:
+        """The numbers in JAGS of all the copies of each row, in turn.
+
+        A subject's episodes have one weight, so their copies pair off in this order.
+        """
+        order, copies = np.argsort(self.source, kind="stable"), np.bincount(self.source)[rows]
+        firsts = np.searchsorted(self.source, rows, sorter=order)
+        within = np.arange(copies.sum()) - np.repeat(np.cumsum(copies) - copies, copies)
+        return order[np.repeat(firsts, copies) + within] + 1
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,8 @@ class HiddenColumn:
     code: str
     #: By node: whether JAGS samples it.
     is_hidden: np.ndarray
+    #: For a category, a cell of each level. The value is then a level's number, from 1.
+    levels: pd.Series | None = None
 
 
 @dataclass
@@ -74,8 +81,8 @@ class Script:
     deviance_shift: np.ndarray = field(init=False)
     #: Why JAGS's pD and p_opt do not apply, if they do not.
     no_penalties: str | None = None
-    #: What JAGS samples and the fit integrates out. Their deviances are then different things.
-    latents: list[str] = field(default_factory=list)
+    #: Each reason why JAGS's deviance is not the fit's quantity, as a clause after "it".
+    other_deviance: list[str] = field(default_factory=list)
     #: The columns of the table that have a model of their own, by name.
     hidden_columns: dict[str, HiddenColumn] = field(default_factory=dict)
     #: The lengths of vectors whose last elements are not sampled.
@@ -123,6 +130,9 @@ class Script:
         """Note the value of `node`, or of an element such as ``beta[2]``, at each draw."""
         name, _, index = node.rstrip("]").partition("[")
         self._starts.setdefault(name, {})[int(index) if index else None] = draws
+
+    def note_latent(self, what: str) -> None:
+        self.other_deviance.append(f"samples {what}, which the fit integrates out")
 
     def start_all_chains(self, node: str, values: np.ndarray) -> None:
         """For a node of which the fit has no draws."""

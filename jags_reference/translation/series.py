@@ -7,7 +7,7 @@ import numpy as np
 from jags_reference.translation.families import SAMPLED_FORMS
 from jags_reference.translation.hidden import sampled_node
 from jags_reference.translation.penalised import write_scalar
-from jags_reference.translation.script import Scope, Script, comment
+from jags_reference.translation.script import Scope, Script, comment, number
 from pymc_censored.data.formula.series import Series
 from pymc_censored.model.terms.sampled_series import SampledSeries
 from pymc_censored.model.terms.series import RHO, SD, Autoregression
@@ -15,6 +15,8 @@ from pymc_censored.model.terms.series import RHO, SD, Autoregression
 #: Effects are sampled directly if the posterior variance of their log sd is within this multiple of
 #: what it would be, were they known. That multiple is about the iterations that a draw then takes.
 _WELL_INFORMED = 20
+#: An update of one step works out again all the rows that it moves, so it moves at most so many.
+_LONGEST_REACH = 25
 
 
 def write_series(term: Autoregression, scope: Scope) -> list[str]:
@@ -28,7 +30,7 @@ def write_series(term: Autoregression, scope: Scope) -> list[str]:
         _write_errors(script, *_write_correlations(script, "ar", codes, times, term.lag))
         return []
     write_scalar(script, "ar_sd", SD, term.priors[SD], scope.draws)
-    script.latents.append(f"the values of {series.call.label}")
+    script.note_latent(f"the values of {series.call.label}")
     return [_write_effects(scope, "ar", series, term.lag, scope.draws[SD])]
 
 
@@ -88,26 +90,66 @@ def _write_effects(scope: Scope, stem: str, series: Series, lag: float, sds: np.
     """The process as an effect, given ``stem_rho`` and ``stem_sd``. Returns row i's.
 
     The vector ``stem_effect`` has the distinct times of each series, in order. As with groups, the
-    way of writing it that mixes depends on the data.
+    way of writing it that mixes depends on the data. Both ways are the same model.
     """
-    script, value, sd = scope.script, f"{stem}_value", f"{stem}_sd"
-    pairs = np.column_stack([series.codes, series.times])
+    script, pairs = scope.script, np.column_stack([series.codes, series.times])
     distinct, places = np.unique(pairs, axis=0, return_inverse=True)
     firsts, later = _write_correlations(script, stem, distinct[:, 0], distinct[:, 1], lag)
-    mean, spread, effect = "0", "1", f"{sd} * {value}[i]"
-    # Values that all start alike would draw their sd to 0, or their correlation to 1.
-    starts = np.random.default_rng(0).normal(size=len(distinct)) / 2
-    if 2 * len(distinct) * np.log(sds).var() < _WELL_INFORMED:
-        mean, centres = scope.intercept or ("0", np.zeros(1))
-        spread, effect = sd, f"{value}[i] - {mean}"
-        starts = np.median(centres) + np.median(sds) * starts
-        scope.intercept = None
-    with script.some_rows(f"{stem}_firsts", firsts):
-        script.add(f"{value}[i] ~ dnorm({mean}, 1 / {spread}^2)")
-    with script.some_rows(f"{stem}_later", later):
-        expected = f"{mean} + {stem}_r[i] * ({value}[{stem}_previous[i]] - {mean})"
-        script.add(f"{value}[i] ~ dnorm({expected}, 1 / ({spread}^2 * (1 - {stem}_r[i]^2)))")
-    with script.loop("i", 1, len(distinct)):
-        script.add(f"{stem}_effect[i] <- {effect}")
-    script.start_all_chains(value, starts)
+    is_informed = 2 * len(distinct) * np.log(sds).var() < _WELL_INFORMED
+    write = _write_by_values if is_informed else _write_by_innovations
+    write(scope, stem, firsts, later, sds)
+    scope.intercept = None
     return f"{stem}_effect[{script.by_row(f'{stem}_place', places + 1)}]"
+
+
+def _write_by_values(
+    scope: Scope, stem: str, firsts: np.ndarray, later: np.ndarray, sds: np.ndarray
+) -> None:
+    """JAGS samples the intercept plus each effect."""
+    script, value, sd, size = scope.script, f"{stem}_value", f"{stem}_sd", len(firsts) + len(later)
+    mean, centres = scope.intercept or ("0", np.zeros(1))
+    with script.some_rows(f"{stem}_firsts", firsts):
+        script.add(f"{value}[i] ~ dnorm({mean}, 1 / {sd}^2)")
+    with script.some_rows(f"{stem}_later", later):
+        expected = f"{mean} + {stem}_r[i] * {stem}_effect[{stem}_previous[i]]"
+        script.add(f"{value}[i] ~ dnorm({expected}, 1 / ({sd}^2 * (1 - {stem}_r[i]^2)))")
+    with script.loop("i", 1, size):
+        script.add(f"{stem}_effect[i] <- {value}[i] - {mean}")
+    # Values that all start alike would draw their sd to 0, or their correlation to 1.
+    noise = np.random.default_rng(0).normal(size=size)
+    script.start_all_chains(value, np.median(centres) + np.median(sds) * noise)
+
+
+def _write_by_innovations(
+    scope: Scope, stem: str, firsts: np.ndarray, later: np.ndarray, sds: np.ndarray
+) -> None:
+    """JAGS samples each standardised step, so that one update moves all that comes after it.
+
+    The first value of a series makes up for the intercept, more so the larger the sd is. In a long
+    series, a standardised value now and then ends the reach of a step, and so bounds its cost.
+    """
+    script, sd, size = scope.script, f"{stem}_sd", len(firsts) + len(later)
+    mean, centres = scope.intercept or ("0", np.zeros(1))
+    free, effect, r = f"{stem}_free[i]", f"{stem}_effect[i]", f"{stem}_r[i]"
+    expected = f"{r} * {stem}_effect[{stem}_previous[i]]"
+    script.add(
+        f"{stem}_share <- {sd}^2 / ({sd}^2 + {number(np.median(sds))}^2)",
+        f"{stem}_shift <- {stem}_share * ({mean} - {number(np.median(centres))})",
+    )
+    with script.some_rows(f"{stem}_firsts", firsts):
+        root = f"sqrt({stem}_share)"
+        script.add(
+            f"{free} ~ dnorm({stem}_shift / {root}, {stem}_share / {sd}^2)",
+            f"{effect} <- {root} * {free} - {stem}_shift",
+        )
+    ends_reach = (later - firsts[np.searchsorted(firsts, later) - 1]) % _LONGEST_REACH == 0
+    with script.some_rows(f"{stem}_steps", later[~ends_reach]):
+        script.add(
+            f"{free} ~ dnorm(0, 1)", f"{effect} <- {expected} + {sd} * sqrt(1 - {r}^2) * {free}"
+        )
+    if ends_reach.any():
+        with script.some_rows(f"{stem}_restarts", later[ends_reach]):
+            script.add(
+                f"{free} ~ dnorm({expected} / {sd}, 1 / (1 - {r}^2))", f"{effect} <- {sd} * {free}"
+            )
+    script.start_all_chains(f"{stem}_free", np.zeros(size))

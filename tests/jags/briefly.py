@@ -23,7 +23,7 @@ class Brief:
         return compare_deviances(self.posterior, self.script, self.run)[0]
 
     def assert_same_deviance(self):
-        assert not self.script.latents
+        assert not self.script.other_deviance
         assert self.gap < DEVIANCE_TOLERANCE
 
 

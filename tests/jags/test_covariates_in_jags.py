@@ -3,27 +3,16 @@
 import numpy as np
 import pytest
 
-from jags_reference import Lengths, run_jags
+from jags_reference import Lengths, crosscheck, run_jags
+from jags_reference.engine import GUARD
+from jags_reference.translation import translate
 from pymc_censored.inference.posterior import posterior_of
 from pymc_censored.inference.summaries import summarise
 from tests.model.covariates.tables import LEAD, LIMIT, typed
 from tests.shared import fit, quietly
 
-CODE = """model {
-  for (i in 1:length(y)) {
-    above[i] ~ dinterval(t[i], limit)
-    t[i] ~ dnorm(m + by_well * v[well[i]], pow(lead_sigma, -2))
-    y[i] ~ dnorm(a + b * t[i] + u[well[i]], pow(sigma, -2))
-  }
-  for (k in 1:max(well)) {
-    u[k] ~ dnorm(0, pow(sd, -2))
-    v[k] ~ dnorm(0, pow(lead_sd, -2))
-  }
-  a ~ dnorm(0, 0.25); b ~ dnorm(0, 0.25); m ~ dnorm(0, 0.25)
-  sigma ~ dlnorm(0, 1); lead_sigma ~ dlnorm(0, 1); sd ~ dlnorm(0, 1); lead_sd ~ dlnorm(0, 1)
-}"""
-LOCATIONS = {"Intercept": "a", "log(lead)": "b", "lead_Intercept": "m"}
-SCALES = {"sigma": "sigma", "lead_sigma": "lead_sigma", "sd(1|well)": "sd"}
+LOCATIONS = ("Intercept", "log(lead)", "lead_Intercept")
+SCALES = ("sigma", "lead_sigma", "sd(1|well)")
 
 
 @pytest.mark.slow
@@ -33,7 +22,7 @@ def test_with_groups_the_posterior_and_the_imputed_values_are_jagss(sampler):
     rng, well, by_well = np.random.default_rng(0), np.arange(60) % 10, sampler == "nuts"
     t = 0.7 * rng.normal(size=10)[well] + 0.8 * rng.normal(size=60)
     y = 1 + t + 0.8 * rng.normal(size=10)[well] + 0.7 * rng.normal(size=60)
-    scales = SCALES | ({"lead_sd(1|well)": "lead_sd"} if by_well else {})
+    scales = [*SCALES, *["lead_sd(1|well)"] * by_well]
     fitted = fit(
         "y ~ log(lead) + (1 | well)",
         {"y": y, "lead": typed(np.exp(t), LIMIT), "well": well},
@@ -43,22 +32,18 @@ def test_with_groups_the_posterior_and_the_imputed_values_are_jagss(sampler):
         draws=500,
     )
     assert posterior_of(fitted).sampler == sampler
-    hidden, names = t < np.log(LIMIT), LOCATIONS | scales
-    data = {"y": y, "t": np.ma.masked_array(t, hidden), "above": 1 - hidden, "well": well + 1}
-    run = run_jags(
-        CODE,
-        data | {"limit": np.log(LIMIT), "by_well": int(by_well)},
-        [*names.values(), "t"],
-        lengths=Lengths(iterations=20_000, thin=5),
-        penalties=(),
-        seed=1,
+    result = crosscheck(fitted)
+    assert result.passed, result
+
+    script = translate(posterior_of(fitted).spec, posterior_of(fitted).draws, GUARD)
+    options = {"lengths": Lengths(iterations=3000), "inits": script.inits(0), "seed": 1}
+    run = run_jags(script.code, script.data, ["log_covariate1"], penalties=(), **options)
+    rows = np.flatnonzero(t < np.log(LIMIT))[:5]
+    ours = np.log(fitted.impute(covariate="lead").to_numpy())[..., rows]
+    theirs = run.draws["log_covariate1"][..., script.rows.nodes_of(rows) - 1]
+    first, second = (
+        summarise(dict(enumerate(np.moveaxis(x, -1, 0))), 0.95) for x in (ours, theirs)
     )
-    ours = posterior_of(fitted).series(posterior_of(fitted).estimands)
-    theirs = {name: run.draws[node] for name, node in names.items()}
-    imputed = np.log(fitted.impute(covariate="lead").to_numpy())
-    for row in np.flatnonzero(hidden)[:5]:
-        ours[f"row {row}"], theirs[f"row {row}"] = imputed[..., row], run.draws["t"][..., row]
-    first, second = (summarise(series, 0.95) for series in (ours, theirs))
     scores = (first["mean"] - second["mean"]) / np.hypot(first["mcse"], second["mcse"])
     assert (scores.abs() < 4.5).all(), scores
     assert len(quietly(fitted.criteria, unit="well").pointwise) == 10

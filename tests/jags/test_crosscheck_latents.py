@@ -1,14 +1,14 @@
 """Series, subjects, hidden covariates and fields in JAGS, on the catalogue's simulated tables."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from jags_reference import crosscheck
-from jags_reference.translation.columns import FUNCTIONS
+from jags_reference.translation.expressions import FUNCTIONS
 from pymc_censored.api.fitted import Fit
 from pymc_censored.data.formula.expressions import ELEMENTWISE
 from pymc_censored.inference.posterior import posterior_of
-from pymc_censored.model.covariates.models import _LINKS
 from pymc_censored.model.history import History
 from tests.catalogue import tables
 from tests.catalogue.models import CONC, EPISODES, MODELS, SURV, TOBIT, model
@@ -90,32 +90,60 @@ SIDES = [
     "C(lead > 1.5) * x + where(lead > 2, 'high', where(lead > 1, 'middle', arm))",
     "bs(lead, df=5) + x:poly(log(lead), 3)",
     "arm * cr(log(lead), df=3) + z:poly(lead, 2, raw=True) + bs(x, df=3):lead",
+    "x + s(log(lead), by=arm, k=4) + s(z, by=lead, k=4) + (1 + z * sqrt(lead) | site)",
 ]
+
+
+def assert_our_predictor_at_the_values_of_jags(model):
+    names = list(model.options["covariates"])
+    nodes = [f"covariate{k + 1}_value" for k in range(len(names))]
+    brief = run_briefly(model, [*nodes, "eta"])
+    spec, rows = brief.posterior.spec, brief.script.rows.source
+    for draw in (9, 29, 49):
+        drawn = {node: values[0, draw] for node, values in brief.run.draws.items()}
+        new = spec.plain_table.iloc[rows].copy()
+        for name, node in zip(names, nodes, strict=True):
+            own = spec.rows.readings[name]
+            new[name] = own.cells(drawn[node] - hasattr(own, "levels"))
+        draws = {name: np.array([drawn[node]]) for name, node in brief.script.nodes.items()}
+        draws["beta"] = draws["beta"].reshape(1, -1)[:, : len(spec.main.design.columns)]
+        ours = spec.main.evaluate(draws, spec.main.design.apply(new))[0]
+        np.testing.assert_allclose(drawn["eta"], ours, rtol=1e-8, atol=1e-8)
+    return brief
 
 
 @pytest.mark.parametrize("side", SIDES)
 def test_terms_at_the_values_that_jags_draws_are_those_of_our_design(side):
     options = {"covariates": {"lead": "lognormal"}, "formulas": {"lead": "~ 1"}}
-    brief = run_briefly(
-        model(f"typed ~ {side}", "lognormal", table=readings, **options),
-        ["covariate1_value", "eta"],
+    assert_our_predictor_at_the_values_of_jags(
+        model(f"typed ~ {side}", "lognormal", table=readings, **options)
     )
-    spec, rows = brief.posterior.spec, brief.script.rows.source
-    for draw in (9, 29, 49):
-        drawn = {node: values[0, draw] for node, values in brief.run.draws.items()}
-        new = spec.plain_table.iloc[rows].assign(lead=drawn["covariate1_value"])
-        design = spec.main.design.apply(new)
-        offset = 0 if design.offset is None else design.offset
-        ours = drawn["Intercept"] + design.matrix @ drawn["beta"][: len(design.columns)] + offset
-        np.testing.assert_allclose(drawn["eta"], ours, rtol=1e-8, atol=1e-8)
+
+
+def test_so_are_those_of_categories_and_counts():
+    covariates = {"smoker": "bernoulli", "region": "categorical", "births": "negative_binomial"}
+    side = "region + smoker * log1p(births) + I(births * (region == 'west')) + s(z, by=smoker, k=4)"
+    assert_our_predictor_at_the_values_of_jags(model(TOBIT + side, covariates=covariates))
+
+
+def test_a_subject_keeps_its_hidden_value():
+    brief = assert_our_predictor_at_the_values_of_jags(
+        of_subjects("x + log(lead)", "weibull", covariates={"lead": "lognormal"})
+    )
+    subjects = brief.posterior.spec.rows.subjects[brief.script.rows.source]
+    values = pd.Series(brief.run.draws["covariate1_value"][0, -1])
+    assert "covariate1_repeats" in brief.script.data
+    assert (values.groupby(subjects).nunique() == 1).all()
 
 
 def test_every_function_of_a_formula_is_translated():
     assert set(ELEMENTWISE) <= set(FUNCTIONS)
 
 
-@pytest.mark.parametrize("family", _LINKS)
-def test_hidden_values_move_within_their_bounds_in_every_family(family):
+@pytest.mark.parametrize(
+    "family", ["lognormal", "normal", "gamma", "weibull", "loglogistic", "logistic", "beta"]
+)
+def test_hidden_values_move_within_their_bounds_in_every_continuous_family(family):
     def table():
         return readings().rename(columns={"zinc": "zinc (µg/l)"})
 
@@ -128,6 +156,11 @@ def test_hidden_values_move_within_their_bounds_in_every_family(family):
         values = brief.run.draws[node][0]
         assert ((own.lower[rows] <= values) & (values <= own.upper[rows])).all()
         assert ((np.ptp(values, axis=0) > 0) == own.hidden[rows]).all()
+
+
+def test_a_covariate_with_no_hidden_value_is_said_to_count_in_the_deviance():
+    brief = run_briefly(model(TOBIT + "log(dose)", covariates={"dose": "lognormal"}))
+    assert brief.script.other_deviance == ["counts the values of 'dose' in its deviance"]
 
 
 def fitted(model, **options):
@@ -143,6 +176,14 @@ ONLY_POSTERIORS = {
         "lognormal",
         covariates={"zinc": "beta", "lead": "lognormal"},
         table=readings,
+    ),
+    "discrete_covariates": model(
+        "dose ~ region + births",
+        "lognormal",
+        covariates={"region": "categorical", "births": "poisson"},
+    ),
+    "covariate_of_subjects": of_subjects(
+        "x + log(lead)", "exponential", covariates={"lead": "lognormal"}
     ),
 }
 WITH_DEVIANCES = {name: WITH_OUR_DEVIANCE[name] for name in ("errors_in_logs", "cure")} | {

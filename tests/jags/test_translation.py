@@ -10,6 +10,7 @@ from jags_reference.translation import translate
 from jags_reference.translation.families import form_of
 from jags_reference.translation.priors import _WRITERS, write_prior
 from jags_reference.translation.script import Blocks, Script
+from jags_reference.translation.series import _write_effects
 from jags_reference.verdict import FALSE_ALARM_RATE, Pair, tabulate
 from pymc_censored.likelihood.priors import as_prior
 from pymc_censored.model.spec import Request, specify
@@ -102,3 +103,22 @@ def test_the_limit_allows_for_the_number_of_judged_lines():
 def test_a_figure_that_is_not_a_number_differs():
     table, _ = tabulate({("p_d", "total"): Pair(Estimate(1, 1), Estimate(np.nan, np.nan))})
     assert list(table["verdict"]) == ["differs"]
+
+
+@pytest.mark.parametrize("doubt", [0.01, 2], ids=["by values", "by innovations"])
+def test_either_way_of_writing_a_series_gives_its_covariance(doubt):
+    """With nothing observed, JAGS draws from the prior. The first series is a long one."""
+    rng, codes = np.random.default_rng(0), np.repeat([0, 1], [30, 4])
+    times, centres = rng.uniform(0.2, 2, 34).cumsum(), rng.normal(size=100)
+    script = Script(Blocks([], np.arange(34), {}))
+    script.add("ar_rho <- 0.8", "ar_sd <- 2", "level ~ dnorm(3, 1)", "y ~ dnorm(0, 1)")
+    scope = SimpleNamespace(script=script, intercept=("level", centres))
+    series = SimpleNamespace(codes=codes, times=times)
+    _write_effects(scope, "ar", series, 1.5, np.exp(doubt * centres))
+    assert ("ar_restarts" in script.data) == (doubt > 1)
+    data = {name: x for name, x in script.data.items() if name != "ar_place"} | {"y": 0}
+    run = run_jags(script.code, data, ["ar_effect"], lengths=PRIOR_ONLY, penalties=(), seed=1)
+    effects = run.draws["ar_effect"][0] / 2
+    expected = 0.8 ** (abs(times[:, None] - times) / 1.5) * (codes[:, None] == codes)
+    errors = np.sqrt((1 + expected**2) / len(effects))
+    assert (abs(effects.T @ effects / len(effects) - expected) < 6 * errors).all()
