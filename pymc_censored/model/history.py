@@ -15,6 +15,7 @@ from pymc_censored.base.errors import DataError, name_rows
 from pymc_censored.base.types import Integers, Numeric
 from pymc_censored.data.formula import Rows
 from pymc_censored.data.formula.episodes import Episodes, look_like_episodes
+from pymc_censored.data.histories import TRANSITION
 from pymc_censored.likelihood.families.base import Family
 from pymc_censored.likelihood.laws.backend import expit, namespace
 from pymc_censored.likelihood.laws.base import Law, Parameters
@@ -123,7 +124,9 @@ def sum_before(values: Numeric, depth: Integers, hold: Callable[[np.ndarray], Nu
 def check_subjects(rows: Rows, family: Family, *, cured: bool) -> list[str]:
     """Refuse what a subject cannot be. Without subjects, say what is fitted to episodes."""
     if (episodes := rows.episodes) is None:
-        if not (family.is_time and look_like_episodes(rows.outcome)):
+        # In a stacked table, rows that follow one another are stays in different states.
+        is_stacked = TRANSITION in rows.designs[""].variables
+        if is_stacked or not (family.is_time and look_like_episodes(rows.outcome)):
             return []
         effects = ["criteria leave out one row at a time"]
         effects += ["its covariates set its time scale from time 0"] * _accelerates(family)
