@@ -6,11 +6,13 @@ from pymc_censored.inference.settings import Settings
 from pymc_censored.model.spec import Spec
 from pymc_censored.model.variables import Inventory
 
+#: Draws are float64.
 _BYTES_A_NUMBER = 8
 #: At a fit's peak, the copies of each variable's draws: the sampler's, and the reported ones.
 _COPIES = 2
 #: R-hat and ESS take ranks and Fourier transforms, of about this many variables at most.
 _CHECKED = 100
+#: The work arrays of those transforms, as copies of the draws that are checked.
 _COPIES_TO_CHECK = 5
 #: The numbers for each draw that no variable accounts for: weights and the sampler's statistics.
 _OVERHEAD = 8

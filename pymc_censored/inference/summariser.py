@@ -121,7 +121,7 @@ def _rests_on_few(sizes: Floats) -> Mask:
 
 
 def _order_statistic(defined: Floats, size: int, level: float) -> float:
-    """Of `size` draws, of which these are in order. The others widen an interval all they can."""
+    """A quantile of `size` draws, from the sorted `defined` ones. The others widen an interval."""
     lacking = size - len(defined)
     if level == 0.5:
         return defined[(len(defined) - 1) // 2] if lacking <= _NEGLIGIBLE * size else np.nan

@@ -5,6 +5,7 @@ from pymc_censored.model.request import has_cure
 from pymc_censored.model.spec import Spec
 from pymc_censored.model.terms.base import Estimand
 
+#: In the order in which a summary lists them.
 _ROLES = ("coefficient", "spread", "effect")
 
 

@@ -49,7 +49,7 @@ class Effects:
 
     @property
     def _areas(self) -> tuple[AreaMap, ...]:
-        """Those whose effects can be integrated out, one area at a time."""
+        """The ``car()`` terms whose effects can be integrated out, one area at a time."""
         areas, tied = self.spec.main.term(Areas).fields[:1], self.spec.dependence
         if tied:
             return tuple(x for x in areas if tied.can_integrate(x.whole))

@@ -17,6 +17,7 @@ from pymc_censored.scoring.effects import MOST_DEPTH
 from pymc_censored.scoring.readings import log_evidence_of_readings
 from pymc_censored.scoring.subject import Block
 
+#: Priors with no finite total, under which there is no marginal likelihood.
 IMPROPER = ("Flat", "HalfFlat")
 
 

@@ -22,6 +22,7 @@ from pymc_censored.scoring.subject import Subject
 _ROWS_AT_ONCE = 24
 #: New points cost a pass over the table, so only a few rows of a small one get them.
 _MOST_MOVED_CELLS = 2e7
+#: The figures that rest on leave-one-out weights, and so are worked out again.
 _REPLACED = ("loo_excess", *(penalty.optimism for penalty in PENALTIES))
 
 

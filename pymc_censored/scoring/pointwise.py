@@ -140,7 +140,7 @@ class _Chunk:
         jags: bool,
     ) -> None:
         self.subject, self.block, self.positions = subject, block, positions
-        #: Of the block's rows of this kind.
+        #: This chunk's share of the block's rows of its kind.
         self.share = share
         self.rules, self.number, self.crowding, self.jags = rules, number, crowding, jags
         self.weights = subject.observed.weights[positions]

@@ -17,7 +17,7 @@ from pymc_censored.inference.mode import LogDensity, Mode
 
 #: Degrees of freedom that are tried for the proposal, from nearly normal to heavy-tailed.
 _DEGREES = (100.0, 30.0, 10.0, 5.0)
-#: Those under which it is refitted: heavy enough that far points do not drag it.
+#: Degrees of freedom for a refit: heavy enough that far points do not drag it.
 _FITTED_DEGREES = 10.0
 #: The share of a Cauchy in every proposal, which keeps the weights of far tails bounded.
 _DEFENSIVE_SHARE = 0.04

@@ -102,7 +102,7 @@ class _Conditional:
         return possible(log_prior + (means**2).sum(1) / 2 + log_jacobian)
 
     def scores(self, best: Floats) -> list[_Scores]:
-        """Of each sd, with the others at their `best`."""
+        """Each sd's map from normal scores, with the other sds held at their `best` values."""
         return [
             _Scores.of(best[k] + _GRID, self.marginal(best + np.outer(_GRID, unit)))
             for k, unit in enumerate(np.eye(len(best)))

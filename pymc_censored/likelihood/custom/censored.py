@@ -210,7 +210,7 @@ def _by_row(rows: Likelihood, n_rows: int) -> tuple[int, ...]:
 
 
 def _length_of_draws(model: PymcModel, rows: Likelihood, pending: Pending, dims: Dims) -> Tensor:
-    """That of the first thing that can be set, among what the draws need and then the rest."""
+    """The length of the first data that can be set, preferring those that the draws depend on."""
     by_row = [rows.tensors()[place] for place in pending.by_row]
     for x in (*rows.parameters, *(rows.within or ()), rows.lower, rows.upper):
         if any(x is other for other in by_row) and is_live(x):

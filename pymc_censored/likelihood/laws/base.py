@@ -74,7 +74,7 @@ class Law(ABC):
         return None
 
     def uncompiled(self) -> "Law":
-        """The same law with no wait for a compiler, where that can be had. It is slower a row."""
+        """The law in plain NumPy, if it has that form: no compile, but more time for each row."""
         return self
 
     def hazard_statistics(

@@ -22,7 +22,7 @@ class Plain:
     logpdf: Callable[..., Floats]
     logcdf: Callable[..., Floats]
     logsf: Callable[..., Floats]
-    #: Of two bounds, if the family has a better way than a difference of tails.
+    #: An interval's log probability, if the family has a better way than a difference of tails.
     between: Callable[..., Floats] | None = None
 
     def of_log(self) -> "Plain":

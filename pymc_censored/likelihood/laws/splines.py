@@ -170,7 +170,7 @@ def _slope(powers: Numeric, x: Numeric) -> Numeric:
 
 
 def _root(cubics: Floats, widths: Floats) -> Floats:
-    """Of rising cubics, between 0 and their widths: Newton's method, held inside a bracket."""
+    """The roots of rising cubics between 0 and their widths, by Newton's method in a bracket."""
     low, high, at = 0 * widths, widths, np.flatnonzero(widths > 0)
     x = roots = widths * cubics[0] / (cubics[0] - _cubic(cubics, widths))
     for _ in range(_MOST_STEPS):

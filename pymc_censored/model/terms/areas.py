@@ -55,13 +55,13 @@ class AreaMap:
     """One ``car()`` term: its map, its priors and the names of its variables."""
 
     prefix: str
-    #: Its call's place among the design's.
+    #: Its index in `Design.calls`.
     position: int
     column: str
     areas: tuple[str, ...]
     codes: Integers
     adjacency: Adjacency
-    #: Of the sd, and of the share of the variance that neighbours have in common.
+    #: The priors of the sd, and of the share of the variance that neighbours have in common.
     priors: Mapping[str, Prior]
     spread: float
 

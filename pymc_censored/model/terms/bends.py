@@ -29,7 +29,7 @@ class Bend:
     """One ``strata()`` or ``tv()`` term."""
 
     walks: Walks
-    #: Its ordinary term's places in the design.
+    #: The columns of the design that hold its ordinary term.
     columns: tuple[int, ...]
     centre: Floats
     #: (columns, walks): how much of each walk a unit of each column gets.

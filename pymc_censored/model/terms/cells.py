@@ -18,7 +18,7 @@ from pymc_censored.model.terms.centring import Centring, regress
 
 #: More combinations than this come from a continuous covariate.
 _MOST_CELLS = 200
-#: Of a cell's indicator, what least squares leaves by rounding alone.
+#: A least-squares residual of a cell's indicator that is below this is only rounding.
 _ROUNDING = 1e-6
 
 

@@ -39,7 +39,7 @@ class Group:
     written: GroupDesign
     sds: tuple[Prior, ...] = ()
     lkj: Prior | None = None
-    #: Of the slopes' columns, if the effects that are sampled are the centred model's.
+    #: How the slopes' columns are centred, if the centred model's effects are what is sampled.
     centring: Centring | None = None
 
     @cached_property

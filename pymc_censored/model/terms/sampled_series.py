@@ -26,7 +26,7 @@ from pymc_censored.model.terms.series import calls_of, note_on_lag, priors_of
 
 @dataclass(frozen=True, kw_only=True)
 class Process:
-    """One call. As a `Field`, its places are the distinct times of each series, in order."""
+    """One ``ar()`` term. As a `Field`, its places are each series' distinct times, in order."""
 
     prefix: str
     #: Its place among its predictor's ``ar()`` calls.
@@ -34,7 +34,7 @@ class Process:
     series: Series
     #: The gap at which rho is the correlation.
     lag: float
-    #: Of "rho" and "sd".
+    #: Under the keys "rho" and "sd".
     priors: Mapping[str, Prior]
     spread: float
     groups: tuple[()] = ()

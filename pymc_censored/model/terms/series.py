@@ -32,7 +32,7 @@ def calls_of(design: Design) -> list[Call]:
 
 
 def priors_of(setting: Setting, rho: str, sd: str | None = None) -> list[Prior]:
-    """Of the correlation, and of the sd if there is one, by their names."""
+    """The priors of the correlation and of any sd, which are looked up by these names."""
     priors = [setting.user.find(rho, link="logit") or Prior("Beta", alpha=1, beta=1)]
     if sd:
         default = Prior("HalfStudentT", nu=3, sigma=setting.reach.spread)
@@ -51,7 +51,7 @@ class Autoregression:
     series: Series | None = None
     #: The gap at which `RHO` is the correlation.
     lag: float = 1.0
-    #: Of `RHO`, and for a latent effect of `SD`.
+    #: Under the key `RHO`, and for a latent effect under `SD` too.
     priors: Mapping[str, Prior] = field(default_factory=dict)
     spread: float = 1.0
 

@@ -30,10 +30,10 @@ class Smooth:
     """One curve, and what its variables are called."""
 
     prefix: str
-    #: Its call's place among the design's.
+    #: Its index in `Design.calls`.
     place: int
     spline: Spline
-    #: Of the sd, and of those of `_STRAIGHT` that no other term stands in for.
+    #: The priors of the sd, and of each part in `_STRAIGHT` that no other term already gives.
     priors: Mapping[str, Prior]
     #: What is taken from each column, so that the intercept stays at the average row.
     centre: Floats

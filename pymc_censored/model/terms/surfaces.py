@@ -40,14 +40,14 @@ class Surface:
     """One ``gp()`` term: its basis, its priors and the names of its variables."""
 
     prefix: str
-    #: Its call's place among the design's.
+    #: Its index in `Design.calls`.
     position: int
     coordinates: tuple[str, ...]
     #: The distinct points of the fitted rows, and each row's place among them.
     places: Floats
     codes: Integers
     waves: Waves
-    #: Of the sd and the length; and where the search for each starts.
+    #: The priors of the sd and the length scale, and their starting values.
     priors: Mapping[str, Prior]
     starts: Mapping[str, float]
     groups: tuple[Group, ...] = ()
@@ -175,7 +175,7 @@ class Surfaces:
         ]
 
     def curves(self, draws: Draws) -> list[Curve]:
-        """Of the fields along one coordinate."""
+        """A curve for each field that has only one coordinate."""
         return [
             Curve(
                 label=surface.label,

@@ -149,7 +149,7 @@ class Ranking:
 
 
 def ranking_caveats(ranking: Ranking) -> list[Caveat]:
-    """Those that could change the ranking come first."""
+    """All the models' caveats, beginning with those that could change the ranking."""
     caveats = merged({name: caveats_of(each) for name, each in ranking.criteria.items()})
     caveats += odds.odds_caveats(ranking.criteria) if "probability" in ranking.table else []
     return sorted(caveats, key=lambda caveat: not caveat.bears_on([ranking.by]))
