@@ -8,6 +8,7 @@ and it samples whatever the fit integrates out. Each kind of term has its writer
 from collections.abc import Callable
 from typing import Any
 
+from jags_reference.translation.competing import write_competing
 from jags_reference.translation.covariates import write_covariate
 from jags_reference.translation.episodes import write_episodes
 from jags_reference.translation.families import form_of
@@ -27,6 +28,7 @@ __all__ = ["NotExpressible", "Script", "translate"]
 PART_WRITERS: dict[type, Callable[[Any, Script, Spec, Draws], None]] = {
     CovariateModel: write_covariate,
     Episodes: write_episodes,
+    CompetingIntervals: write_competing,
 }
 
 

@@ -9,7 +9,7 @@ from jags_reference.translation.script import Block, NotExpressible, Script
 from pymc_censored.model.spec import Spec
 
 # The zeros trick needs a positive Poisson mean, and no log-density of a float reaches this.
-_CEILING = 1000
+CEILING = 1000
 _TITLES = {
     "exact": "Exact rows",
     "left": "Left-censored rows",
@@ -93,11 +93,11 @@ class _Writer:
         if any(ends := self._truncation(block)):
             density += f" - log({self._between(*ends)})"
         self.script.add(
-            f"# JAGS lacks this distribution. Each zero adds {2 * _CEILING} to its deviance.",
+            f"# JAGS lacks this distribution. Each zero adds {2 * CEILING} to its deviance.",
             f"log_density[i] <- {density}",
-            f"{self._observe('zero', block, 0)} ~ dpois({_CEILING} - log_density[i])",
+            f"{self._observe('zero', block, 0)} ~ dpois({CEILING} - log_density[i])",
         )
-        self.script.deviance_shift[block.nodes] = -2 * _CEILING
+        self.script.deviance_shift[block.nodes] = -2 * CEILING
         what = "a cure fraction" if self.cure else f"the family {self.spec.family.name!r}"
         self.script.no_penalties = self.script.no_penalties or (
             f"JAGS has no distribution for {what}. Exact rows go in by the zeros trick, for "

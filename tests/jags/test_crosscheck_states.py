@@ -68,3 +68,15 @@ def test_one_wrong_transition_fails_the_whole_and_the_report_says_which(tmp_path
     assert relapse.crosscheck.passed and not claimed.crosscheck.passed
     page = model.report(tmp_path / "page.html").read_text()
     assert "did not confirm the answers" in page and relapse.crosscheck.verdict in page
+
+
+def test_jags_samples_the_times_of_competing_events_in_intervals():
+    """The intervals are wide, so that leaving out the other cause's survival in them would show."""
+    table = study().assign(after=lambda x: x["time"] // 4 * 4)
+    table["by"] = (table["after"] + 4).where(table["cause"] != "alive")
+    table = table[(table["after"] > 0) | (table["cause"] != "alive")]
+    options = {"cause": "cause", "censored": "alive", "weights": "copies"}
+    options |= OPTIONS | {"family": "exponential_ph"}
+    result = crosscheck(quietly(pc.competing, "bounds(after, by) ~ x", table, **options))
+    assert result.passed, result
+    assert "samples the times of events" in result.notes[-1]
