@@ -100,8 +100,17 @@ class Contrast:
                 for j in range(len(question.points))
                 for name, summary in summaries.items()
             ]
-        summariser.warn(f"contrast of the {question.noun}", question.why_not_finite)
+        summariser.warn(f"contrast of the {question.noun}", self._why_not_finite)
         return pd.DataFrame(lines)
+
+    @property
+    def _why_not_finite(self) -> str:
+        if not np.isfinite(self.answers).all():
+            return self.question.why_not_finite
+        return (
+            f"The ratio divides by 0, which is the {self.question.noun} at the reference "
+            f"{self.values[0]!r} in those draws. Report the difference."
+        )
 
     def array(self, chains: int) -> xr.DataArray:
         names = ["difference", "ratio"] if self.has_ratio.any() else ["difference"]

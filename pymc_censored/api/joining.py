@@ -11,12 +11,11 @@ import pandas as pd
 
 from pymc_censored.answers.states.clocks import Clocks
 from pymc_censored.answers.states.process import join
-from pymc_censored.answers.states.stacked import stacked_spec, transitions_in
+from pymc_censored.answers.states.stacked import read_any_cause, stacked_spec, transitions_in
 from pymc_censored.answers.states.subjects import labels_of, with_subjects
 from pymc_censored.answers.states.transitions import (
     Arrow,
     State,
-    Stays,
     Transition,
     as_state,
     check_hidden,
@@ -184,30 +183,31 @@ def competing(
         raise DataError(f"start={start!r} must be a name that no cause has, such as 'waiting'.")
     request, settings = _read_options(formula, seed, options)
     families = _families(family, causes)
-    if cause is None:
-        pairs = zip(causes, families, strict=True)
-        specs = [specify(replace(request, family=own, event=x), frame) for x, own in pairs]
-    else:
-        specs = [specify(replace(request, family=families[0]), frame)]
-        rows = specs[0].rows
-        check_events(rows.data[columns.cause], causes, np.isfinite(rows.outcome.upper))
-    # The causes share their rows, and a doubt about those should not wait for the sampler.
-    doubts = tuple(dict.fromkeys(doubt for spec in specs for doubt in spec.rows.warnings))
+    request = replace(request, family=families[0], event=None if cause else causes)
+    rows = read_any_cause(request, frame, shared)
+    table, has_end = rows.data, np.isfinite(rows.outcome.upper)
+    if cause:
+        check_events(table[columns.cause], causes, has_end)
     # All causes have the same rows, so even without clear labels each row is one subject.
-    table = specs[0].rows.data
     subjects = labels_of(table.index if table.index.is_unique else pd.RangeIndex(len(table)))
-    places = list[tuple[str, str] | None]([None] * len(arrows))
-    if len(causes) > 1 and (shared or cause or any(Stays.of(x).vague.any() for x in specs)):
-        tables = [columns.for_cause(table, x, causes, censored) for x in causes]
+    in_intervals = cause or (has_end & (rows.outcome.lower < rows.outcome.upper)).any()
+    places: list[tuple[str, str] | None] = [None] * len(arrows)
+    if len(causes) > 1 and (shared or in_intervals):
+        tables = [columns.for_cause(rows, x, causes, censored) for x in causes]
         named = dict(zip(map(name_of, arrows), tables, strict=True))
-        specs = [stacked_spec(specs[0], named, families, shared)]
+        specs = [stacked_spec(request, rows, named, families, shared)]
         places = [(TRANSITION, name) for name in named]
         subjects = subjects[np.tile(np.arange(len(table)), len(causes))]
     elif shared:
         raise DataError("With one cause there is nothing to share. Put all terms in the formula.")
+    else:
+        pairs = zip([None] if cause else causes, families, strict=True)
+        specs = [specify(replace(request, family=own, event=x), frame) for x, own in pairs]
     for arrow, spec in zip(arrows, specs, strict=False):
         check_likelihood(arrow, spec, arrows)
     check_hidden(dict(zip(map(name_of, arrows), specs, strict=False)))
+    # The causes share their rows, and a doubt about those should not wait for the sampler.
+    doubts = tuple(dict.fromkeys(doubt for spec in specs for doubt in spec.rows.warnings))
     for doubt in doubts:
         warn(doubt)
     fits = [

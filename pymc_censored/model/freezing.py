@@ -18,8 +18,8 @@ from pymc_censored.data.formula.labels import spell_labels
 from pymc_censored.likelihood.families.base import Link, Reach
 from pymc_censored.likelihood.priors import as_prior, as_text
 from pymc_censored.model.baselines import Baseline
-from pymc_censored.model.covariates.hidden import SIZES
 from pymc_censored.model.covariates.models import check_covariates
+from pymc_censored.model.covariates.nodes import SIZES
 from pymc_censored.model.predictor import Predictor
 from pymc_censored.model.smooth_baselines import SmoothBaseline
 from pymc_censored.model.spec import Request, Spec, specify

@@ -53,6 +53,8 @@ class Effects:
         areas, tied = self.spec.main.term(Areas).fields[:1], self.spec.dependence
         if tied:
             return tuple(x for x in areas if tied.can_integrate(x.whole))
+        if (stage := self.spec.marginalising) and stage.is_shared:
+            return ()
         return () if self.spec.history or has_intervals(self.spec.row_stages) else areas
 
     @cached_property

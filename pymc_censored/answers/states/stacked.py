@@ -10,23 +10,36 @@ import pandas as pd
 from pymc_censored.answers.cases import variables_of
 from pymc_censored.answers.states.transitions import Arrow, Transition, as_state
 from pymc_censored.base.errors import DataError, listing
+from pymc_censored.data.formula import Rows
 from pymc_censored.data.formula.causes import by_transition, written
 from pymc_censored.data.formula.expressions import tokenize
 from pymc_censored.data.formula.frames import match_column
 from pymc_censored.data.formula.terms import split_at
 from pymc_censored.data.histories import TRANSITION, stack
 from pymc_censored.inference.posterior import Posterior
-from pymc_censored.model.spec import Spec, specify
+from pymc_censored.model.history import check_copies
+from pymc_censored.model.spec import Request, Spec, read, specify
 from pymc_censored.model.stages.competition import StackedRequest
 
 _ARROW = re.compile(r"\s*(?:→|->)\s*")
 
 
+def read_any_cause(request: Request, frame: pd.DataFrame, shared: str | None) -> Rows:
+    """The table as the user gave it, with every cause as the event, and every column needed."""
+    if not isinstance(shared, str | None):
+        raise DataError("shared is text, with terms as on the right-hand side of a formula.")
+    formula = f"{request.formula} + {shared.lstrip('~ ')}" if shared else request.formula
+    return read(replace(request, formula=formula), frame)[0]
+
+
 def stacked_spec(
-    first: Spec, tables: Mapping[str, pd.DataFrame], families: Sequence[str], shared: str | None
+    request: Request,
+    rows: Rows,
+    tables: Mapping[str, pd.DataFrame],
+    families: Sequence[str],
+    shared: str | None,
 ) -> Spec:
-    """Competing causes in one model. `first` is that of one cause; each has one of `tables`."""
-    request, rows = first.request, first.rows
+    """Competing causes in one model. `tables` has the `rows` for each, with the others censored."""
     check_nothing_is_hidden(rows.readings)
     if len(set(families)) > 1:
         raise DataError(
@@ -38,6 +51,7 @@ def stacked_spec(
         raise DataError(f"The table already has {taken!r}. Rename that first.")
     table = stack(tables)
     if rows.episodes and stay:
+        check_copies(rows, rows.episodes.column)
         # A subject's episodes follow one another within each cause.
         blocks = np.repeat(np.arange(len(tables)), len(rows.data))
         table[stay] = np.tile(rows.episodes.subjects, len(tables)) * len(tables) + blocks
@@ -61,8 +75,8 @@ def stacked_spec(
         raise DataError(
             f"Among shared terms, {spec.dependence.label} must be sampled. Give it noise=True."
         )
-    # What is in doubt about the rows has been said of them as the user gave them.
-    return replace(spec, rows=replace(spec.rows, warnings=rows.warnings))
+    # Notes and doubts are about the rows as the user gave them.
+    return replace(spec, rows=replace(spec.rows, notes=rows.notes, warnings=rows.warnings))
 
 
 def transitions_in(posterior: Posterior, column: str) -> list[Transition]:

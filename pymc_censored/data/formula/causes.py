@@ -20,6 +20,7 @@ from pymc_censored.data.formula.expressions import (
     tokenize,
 )
 from pymc_censored.data.formula.frames import find_column, label, rows_at
+from pymc_censored.data.formula.model_frame import Rows
 from pymc_censored.data.formula.numerals import MISSING_WORDS
 from pymc_censored.data.formula.surv import surv_arguments
 from pymc_censored.data.formula.terms import split_at
@@ -34,8 +35,8 @@ _WHOLE_TERMS = {"s", "strata", "tv", "ar", "gp", "car"}
 @dataclass(frozen=True)
 class CauseColumns:
     cause: str
-    #: The column that is blank or 0 where there is no event: the causes, or an upper bound.
-    end: str
+    #: Those of the lower and the upper bound, if the outcome is ``bounds()``.
+    bounds: tuple[str, str] | None = None
 
     @classmethod
     def of(cls, formula: str, names: Sequence[str], cause: str | None) -> "CauseColumns":
@@ -44,11 +45,11 @@ class CauseColumns:
         if left and function_of(left) == "Surv" and cause is None:
             _, status, kind = surv_arguments(left)
             if status and kind in ("right", "counting") and (name := column_of(status)):
-                return cls(name, name)
+                return cls(name)
         if isinstance(left, ast.Call) and function_of(left) == "bounds" and cause is not None:
             ends = [column_of(argument) for argument in left.args]
-            if len(ends) == 2 and ends[1] and ends[0] != ends[1]:
-                return cls(find_column(cause, names), ends[1])
+            if len(ends) == 2 and ends[0] and ends[1] and ends[0] != ends[1]:
+                return cls(find_column(cause, names), (ends[0], ends[1]))
         raise DataError(
             "Competing risks need a formula such as 'Surv(time, cause) ~ age' or 'Surv(entry, "
             "time, cause) ~ age', where cause is a column. For times within intervals, the outcome "
@@ -56,13 +57,16 @@ class CauseColumns:
         )
 
     def for_cause(
-        self, frame: pd.DataFrame, cause: Level, causes: Sequence[Level], censored: Event | None
+        self, rows: Rows, cause: Level, causes: Sequence[Level], censored: Event | None
     ) -> pd.DataFrame:
         """The table with the other causes as censored. Events of this one are then coded 1."""
-        keyed = Keyed(frame[self.cause])
+        frame, keyed = rows.data, Keyed(rows.data[self.cause])
         is_own = keyed.among({key_of(cause)})
-        if self.end != self.cause:
-            return frame.assign(**{self.end: frame[self.end].where(is_own)})
+        if self.bounds:
+            lower, upper = rows.outcome.lower, rows.outcome.upper
+            # Before a first look, all that is known of the other causes is that time began.
+            ends = np.where(lower > 0, lower, 0.0), np.where(is_own, upper, np.nan)
+            return frame.assign(**dict(zip(self.bounds, ends, strict=True)))
         known = (*causes, *named_labels(0 if censored is None else censored))
         flags = np.where(keyed.among(set(map(key_of, known))), is_own, np.nan)
         return frame.assign(**{self.cause: flags})

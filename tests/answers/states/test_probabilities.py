@@ -282,3 +282,17 @@ def test_the_time_of_entry_cannot_be_known_beforehand():
     with pytest.raises(pc.DataError, match=r"'onset', the time of entry.*start='ill'"):
         model.predict(at=3)
     assert model.predict({"onset": 2}, at=3, start="ill")["mean"][1] == pytest.approx(np.exp(-3))
+
+
+def test_the_draws_are_those_behind_the_summaries():
+    model = pc.multistate(histories.true_fits(spread=0.1))
+    new, at = {"x": [0, 1, 0]}, [2, 6]
+    draws = model.predict(new, at=at, summary=False)
+    assert draws.dims == ("chain", "draw", "row", "state", "at") and list(draws["x"]) == new["x"]
+    np.testing.assert_allclose(draws.sum("state"), 1)
+    means = draws.mean(["chain", "draw"]).values.ravel()
+    np.testing.assert_allclose(means, model.predict(new, at=at)["mean"])
+    contrast = model.contrast("x", values=[0, 1], at=at, summary=False).sel(value=1)
+    difference = draws.isel(row=1).values - draws.isel(row=0).values
+    np.testing.assert_allclose(contrast.sel(contrast="difference"), difference, atol=2e-4)
+    assert model.predict(at=2, average=True, draws=5, summary=False).shape == (1, 5, 3, 1)

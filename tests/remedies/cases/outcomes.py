@@ -7,7 +7,7 @@ import pandas as pd
 from numpy import inf, nan
 
 import pymc_censored as pc
-from pymc_censored.data.formula.causes import column_of_causes, read_causes
+from pymc_censored.data.formula.causes import CauseColumns, read_causes
 from tests.remedies.cases.asking import bounds, detected, gives, model, survival
 from tests.remedies.following import Case, Paste, instead_of, option, outcome, value_of
 
@@ -345,9 +345,9 @@ USAGE = [
     ),
     Case(
         "competing risks with no causes",
-        partial(column_of_causes, formula="time ~ age", names=["time", "cause", "age"]),
+        partial(CauseColumns.of, formula="time ~ age", names=["time", "cause", "age"], cause=None),
         outcome("Surv("),
-        right=gives(str, "cause"),
+        right=gives(lambda columns: columns.cause, "cause"),
     ),
     Case(
         "an event with nothing to name",
