@@ -22,8 +22,8 @@ GROUP_SIZE = 20
 CHAINS = 4
 #: JAGS takes about a tenth of a second for an iteration of each chain. Its adaptation is not timed,
 #: which a long run would make up for; nor does a longer run change its rate.
-JAGS_ADAPT = 200
-JAGS_ITERATIONS = 1000
+JAGS_ADAPT = 100
+JAGS_ITERATIONS = 500
 _CODE = """model {
   for (i in 1:N) {
     is.censored[i] ~ dinterval(t[i], limit[i])

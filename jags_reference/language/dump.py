@@ -65,7 +65,8 @@ def read_dump(text: str, origin: str, order: MatrixOrder | None = None) -> dict[
 def _likely_order(values: dict[str, Value], text: str, origin: str) -> MatrixOrder:
     """Only BUGS writes ``.Data =``. Such a file may still have been meant for R, so we say so."""
     order: MatrixOrder = "rows" if re.search(r"\.Data\s*=", text) else "columns"
-    if matrices := [name for name, x in values.items() if np.squeeze(x).ndim > 1]:
+    arrays = {name: x for name, x in values.items() if isinstance(x, np.ndarray)}
+    if matrices := [name for name, x in arrays.items() if x.squeeze().ndim > 1]:
         warn(
             f"{origin} is a list(...) with the matrix {matrices[0]!r}, which BUGS fills by rows "
             f"and R by columns. By its spelling it was filled by {order}. Pass "

@@ -61,6 +61,14 @@ def _repeat(value: Floats, times: Floats) -> Floats:
     return np.repeat(elements, counts, 0) if counts.ndim else np.tile(elements, (counts.item(), 1))
 
 
+def _times(left: Floats, right: Floats) -> Floats:
+    """In JAGS 0 times anything is 0, which ``y * log(y / mu)`` relies on."""
+    product = left * right
+    return (
+        np.where((left == 0) | (right == 0), 0.0, product) if np.isnan(product).any() else product
+    )
+
+
 def _interpolate(at: Floats, x: Floats, y: Floats) -> Floats:
     """Each segment adds the share of its rise that lies before `at`."""
     shares = np.clip((at - x[:-1]) / np.diff(x, axis=0), 0, 1)
@@ -93,7 +101,7 @@ def _over_all(combine: np.ufunc) -> Callable[..., Floats]:
 FUNCTIONS: dict[str, Callable[..., Floats]] = {
     "+": np.add,
     "-": np.subtract,
-    "*": np.multiply,
+    "*": _times,
     "/": np.divide,
     "^": np.power,
     "pow": np.power,

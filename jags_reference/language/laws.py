@@ -188,7 +188,7 @@ def draw_vectors(name: str, given: list[Floats], size: int, rng: np.random.Gener
         parts = rng.gamma(first)
         return parts / parts.sum(0)
     if name == "dmulti":
-        return 1.0 * rng.multinomial(given[1].astype(np.int64), (first / first.sum(0)).T).T
+        return rng.multinomial(given[1].astype(np.int64), (first / first.sum(0)).T).T.astype(float)
     if name == "dwish":
         # Bartlett's decomposition.
         width = len(first)

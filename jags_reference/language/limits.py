@@ -57,7 +57,8 @@ def limit_in(graph: Graph, relation: Relation) -> Limit | None:
     """What a stochastic line, where it is observed, says of the value of one other node."""
     name, arguments, seen = canonical(relation.distribution), relation.arguments, relation.target
     if name in LIMITING and len(arguments) == 2:
-        cuts, place = arguments[1], seen
+        cuts = arguments[1]
+        place: Expression = seen
         if name == "dround":
             half = call("*", 0.5, call("^", 10, call("-", 0, cuts)))
             cuts, place = call("c", call("-", seen, half), call("+", seen, half)), Number(1)

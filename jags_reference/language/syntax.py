@@ -16,7 +16,7 @@ _GRAMMAR = r"""
 start: [declarations] ["data" block] "model" block
 declarations: "var" name ("," name)* ";"?
 block: "{" (loop | stochastic | deterministic | linked)* "}"
-loop: "for" "(" NAME "in" either ")" block
+loop: "for" "(" NAME "in" either ")" block ";"?
 stochastic: name "~" call [bounds] ";"?
 bounds: BOUNDS [argument] "," [argument] ")"
 deterministic: name ("<-" | "=") either ";"?

@@ -63,7 +63,7 @@ def _comparison(sign: str, left: Code, right: Code) -> Code:
     return combined(f"jags.number({left.text} {sign} {right.text})", [left, right], shape)
 
 
-def _by_element(template: str, *operands: Code) -> Code:
+def by_element(template: str, *operands: Code) -> Code:
     if f"{{{len(operands)}}}" in template or f"{{{len(operands) - 1}}}" not in template:
         raise TypeError
     own, shape = aligned(operands)
@@ -155,7 +155,7 @@ def _of_vector(name: str, value: Code) -> Code:
 
 def _of_matrix(name: str, of_number: str, keeps_shape: bool, value: Code) -> Code:
     if not value.shape:
-        return _by_element(of_number, value)
+        return by_element(of_number, value)
     if len(value.shape) != 2 or value.shape[0] != value.shape[1]:
         raise TypeError
     return combined(f"jags.{name}({value.text})", [value], value.shape * keeps_shape)
@@ -192,14 +192,14 @@ def span(first: Code, last: Code, length: int) -> Code:
 CALLS: dict[str, Callable[..., Code]] = {
     **{sign: partial(arithmetic, sign) for sign in _OPERATORS},
     **{sign: partial(_comparison, sign) for sign in (">", ">=", "<", "<=")},
-    **{name: partial(_by_element, template) for name, template in _TEMPLATES.items()},
+    **{name: partial(by_element, template) for name, template in _TEMPLATES.items()},
     **{name: partial(_of_vector, name) for name in ("sort", "rank", "order")},
     "^": _power,
     "pow": _power,
     "sum": partial(_over_all, "sum", partial(arithmetic, "+")),
     "prod": partial(_over_all, "prod", partial(arithmetic, "*")),
-    "max": partial(_over_all, "max", partial(_by_element, "{xp}.maximum({0}, {1})")),
-    "min": partial(_over_all, "min", partial(_by_element, "{xp}.minimum({0}, {1})")),
+    "max": partial(_over_all, "max", partial(by_element, "{xp}.maximum({0}, {1})")),
+    "min": partial(_over_all, "min", partial(by_element, "{xp}.minimum({0}, {1})")),
     "mean": lambda x: _reduced("mean", x),
     "sd": lambda x: _reduced("std", x, "ddof=1") if x.shape else literal(0),
     "dsum": lambda *terms: reduce(partial(arithmetic, "+"), terms),

@@ -81,7 +81,7 @@ def censoring_of_bugs(graph: Graph, plate: Plate) -> tuple[Plate, Censoring | No
         raise Obstacle("I(,) is followed only on a single value. Put dinterval on each element.")
     hidden = missing_in(graph, relation.target.name)[positions[0]]
     active = bare.where(hidden, call(MISSING, relation.target))
-    return bare, limit and _censoring(graph, bare, limit, active)
+    return bare, _censoring(graph, bare, limit, active) if limit else None
 
 
 def constraint_of(plate: Plate, limit: Limit) -> Piece:

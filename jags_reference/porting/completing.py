@@ -31,6 +31,7 @@ from jags_reference.porting.summing import Summed
 from pymc_censored.base.types import Draws, Floats
 
 type _Element = tuple[str, int]
+type _Limit = tuple[Expression, Expression, Counters]
 
 
 class Completer(Evaluator):
@@ -144,9 +145,9 @@ class Completer(Evaluator):
         return log
 
     @cached_property
-    def _limits(self) -> dict[_Element, list[tuple[Expression, Expression, Counters]]]:
+    def _limits(self) -> dict[_Element, list[_Limit]]:
         """For each censored element, its cuts and its bin, with the turn that they are read at."""
-        found = defaultdict(list)
+        found: dict[_Element, list[_Limit]] = defaultdict(list)
         for each in self.plan.censorings:
             for position, turn in zip(each.subjects.tolist(), each.active.turns(), strict=True):
                 found[each.name, position].append((each.limit.cuts, each.limit.bin, turn))

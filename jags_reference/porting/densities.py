@@ -111,8 +111,8 @@ class Densities:
         own = self.writer.label(piece.name)
         if piece.role is Role.OBSERVED:
             observed = law.value(self._value(piece, frame, law))
-            given = filter(None, [f'"{own}"', arguments, f"observed={observed}"])
-            return self.writer.add(frame, f"{constructor}({', '.join(given)})")
+            parts = filter(None, [f'"{own}"', arguments, f"observed={observed}"])
+            return self.writer.add(frame, f"{constructor}({', '.join(parts)})")
         if law.distribution.rank or law.distribution.origin:
             raise Obstacle(f"JAGS cannot truncate {piece.distribution}.")
         given = [f'"{own}"', f"{constructor}.dist({arguments})", self._outcome(piece, frame)]

@@ -70,7 +70,7 @@ PARTS = ("value", "mean", "precision")
 def prior_moments(model: PymcModel, variable: Tensor, size: int) -> tuple[Tensor, Tensor] | None:
     """In terms of the other random variables, if this one is worth standardising."""
     node = variable.owner
-    base = getattr(variable.tag, "untruncated", variable).owner
+    base = (variable.tag.untruncated if hasattr(variable.tag, "untruncated") else variable).owner
     # A beta is truncated only to keep a Gibbs sampler off 0 or 1, so its log odds stay the same.
     node = base if getattr(base.op, "name", "") == "beta" else node
     if (moments := _MOMENTS.get(getattr(node.op, "name", ""))) is None:

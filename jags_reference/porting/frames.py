@@ -12,7 +12,7 @@ from jags_reference.language.graph import Graph
 from jags_reference.language.plates import Plate, range_length
 from jags_reference.language.syntax import SIZES, Call, Expression, Name, Number, Obstacle
 from jags_reference.language.trees import children_of, fold, is_call, with_gaps
-from jags_reference.porting.calls import CALLS, repeated, span
+from jags_reference.porting.calls import CALLS, by_element, repeated, span
 from jags_reference.porting.code import Binding, Code, Names, combined, in_brackets, literal
 from jags_reference.porting.distributions import function_of_law, law_behind
 from jags_reference.porting.pieces import CLASS, EITHER, GAPPED, LIMITED, MISSING, NOT, mentions
@@ -301,10 +301,10 @@ class Frame:
                 first[1:] if first[0] == "~" else f"~{first}", operands, (), Binding.SIGN
             )
         if function == ":":
-            length = self._known(range_length(call))
-            if length.min() < 1:
+            lengths = self._known(range_length(call))
+            if lengths.min() < 1:
                 raise Obstacle("a range in it is empty.")
-            return span(operands[0], operands[1], int(length.max()))
+            return span(operands[0], operands[1], int(lengths.max()))
         if function in (PADDED, INSIDE):
             length = int(self._known(range_length(call)).max())
             width = f", {length}" * any(x.symbolic for x in operands)
@@ -313,11 +313,24 @@ class Frame:
         if function == "rep" and len(operands) == 2 and not operands[1].axes:
             counts = self._known(call.arguments[1])[..., 0].astype(int).ravel().tolist()
             return repeated(operands[0], operands[1], counts)
+        if function == "*" and self._may_be_zero_times_infinity(call, operands):
+            return by_element("jags.times({0}, {1})", *operands)
         if function in CALLS:
             return CALLS[function](*operands)
         if law_behind(function) and operands:
             return function_of_law(function, operands)
         raise Obstacle(f"{function}() is not among the functions that have a twin in PyMC.")
+
+    def _may_be_zero_times_infinity(self, product: Call, operands: list[Code]) -> bool:
+        """Whether data with a 0 in them multiply a logarithm."""
+        for factor, code, other in zip(
+            product.arguments, operands, product.arguments[::-1], strict=True
+        ):
+            if not code.symbolic and is_call(other, "log") and not mentions(factor, CLASS.name):
+                values = self.scope.graph.fixed(self.plate.term(factor))
+                if values is not None and (values == 0).any():
+                    return True
+        return False
 
     def _known(self, expression: Expression) -> np.ndarray:
         return self.scope.graph.constants(self.plate.term(expression))

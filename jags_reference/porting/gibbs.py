@@ -115,7 +115,7 @@ def _find_possible(
         before = site.values[site.place]
         reach = int(10 ** rng.uniform(0, 4))
         low, high = max(site.lowest, before - reach), min(site.highest, before + reach)
-        site.values[site.place] = rng.integers(low, high + 1)
+        site.values[site.place] = rng.integers(int(low), int(high) + 1)
         # A step that makes things worse is sometimes the only way out.
         if (now := conflicts()) <= count or rng.random() < 0.02 ** (now - count):
             count = now

@@ -71,7 +71,7 @@ class Landscape:
         """The log-density and what is reported, in terms of the coordinates."""
         values = model.rvs_to_values
         changes = {values[rv]: x for rv, x in (coordinates | self.discrete).items()}
-        reported, log_jacobian = {}, pt.zeros((), "float64")
+        reported, log_jacobian = dict[str, Tensor](), pt.zeros((), "float64")
         for rv, own in effects.items():
             prior = _changed(model.replace_rvs_by_values(list(own.moments)), changes)
             changes[values[rv]], part = own.value(coordinates[rv], *prior)

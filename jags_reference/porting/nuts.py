@@ -24,7 +24,13 @@ _PROBES = 60
 #: A run is good enough if this share of its draws is effective, and no more than this diverge.
 _EFFECTIVE_SHARE = 0.2
 DIVERGING_SHARE = 0.001
+#: Where more diverge, smaller steps would take very long, and mend nothing.
 _HOPELESS_SHARE = 0.5
+#: What one step of NUTS costs beside its rows and coordinates, as a number of rows.
+_STEP_OVERHEAD = 100
+#: A run that costs far less than its compile is made up to so many times as long, and thinned.
+_CHEAP_WORK = 5e7
+_MOST_SPARE = 3
 #: A second run is at most so many times as long, and within so many gradients times numbers.
 _MOST_THINNING = 10
 _MOST_WORK = 3e9
@@ -39,22 +45,25 @@ def sample_nuts(landscape: Landscape, whitening: Whitening, settings: Settings, 
         return run_chains(landscape.target(), whitening, own, acceptance)
 
     pilot = replace(settings.branch(1), progressbar=False, **_PILOT)  # type: ignore[arg-type]
-    points = run(whitening, pilot, _PILOT_ACCEPTANCE).points
-    whitening = _refitted(landscape, whitening, points, rng)
-    first = run(whitening, settings.branch(2), _USUAL_ACCEPTANCE)
+    trial = run(whitening, pilot, _PILOT_ACCEPTANCE)
+    whitening = _refitted(landscape, whitening, trial.points, rng)
+    step_cost = n_rows + landscape.size + _STEP_OVERHEAD
+    work = trial.statistics["n_steps"].mean() * step_cost * settings.chains * settings.draws
+    spare = int(np.clip(_CHEAP_WORK // work, 1, _MOST_SPARE))
+    usual = replace(settings.branch(2), draws=spare * settings.draws)
+    first = run(whitening, usual, _USUAL_ACCEPTANCE)
+    diverged = first.statistics["diverging"].mean()
+    first = first.thinned(spare)
     shortfall = shortfall_of(first.points, settings.chains, landscape.n_leading)
-    diverged = first.statistics["diverging"].mean() > DIVERGING_SHARE
-    if first.statistics["diverging"].mean() > _HOPELESS_SHARE:
-        # Smaller steps would take very long, and not mend this.
-        return first
-    work = first.statistics["n_steps"].sum() * (n_rows + landscape.size)
+    work = first.statistics["n_steps"].sum() * step_cost
     affordable = min(_MOST_WORK // work, _MOST_CELLS // first.points.size, _MOST_THINNING)
-    if (shortfall <= 1 and not diverged) or affordable < 1:
+    is_good = shortfall <= 1 and diverged <= DIVERGING_SHARE
+    if is_good or affordable < spare or diverged > _HOPELESS_SHARE:
         return first
     whitening = _refitted(landscape, whitening, first.points, rng)
-    thinning = int(min(np.ceil(shortfall), affordable))
+    thinning = int(min(np.ceil(spare * max(shortfall, 1)), affordable))
     longer = replace(settings.branch(3), draws=thinning * settings.draws, tune=2 * settings.tune)
-    acceptance = _CAUTIOUS_ACCEPTANCE if diverged else _USUAL_ACCEPTANCE
+    acceptance = _CAUTIOUS_ACCEPTANCE if diverged > DIVERGING_SHARE else _USUAL_ACCEPTANCE
     return run(whitening, longer, acceptance).thinned(thinning)
 
 

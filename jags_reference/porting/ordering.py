@@ -83,7 +83,8 @@ def _strong_labels(readers: Integers, sources: Integers, size: int) -> Integers:
 def _groups(web: Web, pieces: Sequence[Piece]) -> list[list[Piece]]:
     numbers = {piece: k for k, piece in enumerate(pieces)}
     pairs = [(numbers[x], numbers[y]) for x in pieces for y in web.parents(x) if y in numbers]
-    labels = _strong_labels(*np.array(pairs, np.int64).reshape(-1, 2).T, len(pieces)).tolist()
+    readers, sources = np.array(pairs, np.int64).reshape(-1, 2).T
+    labels = _strong_labels(readers, sources, len(pieces)).tolist()
     members: dict[int, list[Piece]] = {}
     for piece, own in zip(pieces, labels, strict=True):
         members.setdefault(own, []).append(piece)

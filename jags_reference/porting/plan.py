@@ -12,7 +12,7 @@ from jags_reference.porting.censoring import Censoring
 from jags_reference.porting.distributions import has_no_gradient
 from jags_reference.porting.ordering import Recurrence, Step, check_acyclic, circles_in, in_order
 from jags_reference.porting.pieces import DEFINING, Piece, Role, Web
-from jags_reference.porting.roles import Roles, needed_in, plates_in, roles_in
+from jags_reference.porting.roles import needed_in, plates_in, roles_in
 from jags_reference.porting.summing import Summed, sum_out
 
 #: A larger node that no data depend on is left out of the model: pm.sample would keep its draws.
@@ -42,8 +42,8 @@ class Plan:
 def plan_for(graph: Graph) -> Plan:
     roles = roles_in(graph)
     summed = sum_out(graph, roles)
-    needed = _needed(graph, roles, summed)
     web = Web(graph, roles.pieces)
+    needed = needed_in(web, roles.censorings)
     for circle in circles_in(web, [x for x in roles.pieces if x in needed]):
         if any(x.role is Role.LATENT for x in circle):
             check_acyclic(web, circle)
@@ -52,7 +52,8 @@ def plan_for(graph: Graph) -> Plan:
             roles.pieces[at : at + 1] = [
                 replace(piece, role=x) for x in (Role.DECLARED, Role.DENSITY)
             ]
-    web, needed = Web(graph, roles.pieces), _needed(graph, roles, summed)
+    web = Web(graph, roles.pieces)
+    needed = needed_in(web, roles.censorings)
     for piece in (x for x in roles.pieces if x in needed):
         web.check_defined(piece)
     computed = [x for x in roles.pieces if x.role is Role.COMPUTED]
@@ -87,11 +88,6 @@ def plan_for(graph: Graph) -> Plan:
 
 def pieces_in(step: Step) -> list[Piece]:
     return list(step.loops) if isinstance(step, Recurrence) else [step]
-
-
-def _needed(graph: Graph, roles: Roles, summed: list[Summed]) -> set[Piece]:
-    web = Web(graph, roles.pieces)
-    return needed_in(web, roles.censorings) | web.upstream(x.prior for x in summed)
 
 
 def _can_be_written(web: Web, piece: Piece) -> bool:

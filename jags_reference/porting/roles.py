@@ -92,9 +92,9 @@ def cut_reads(graph: Graph, censorings: list[Censoring]) -> list[Read]:
 
 
 def needed_in(web: Web, censorings: list[Censoring]) -> set[Piece]:
-    """All that the data depend on. A density counts only if its own variable does."""
+    """All that the data depend on."""
     limited = {x.name for x in censorings}
-    roots = [x for x in web.pieces if x.role not in DEFINING]
+    roots = [x for x in web.pieces if x.role not in DEFINING or x.role is Role.SUMMED]
     roots += [x for x in web.pieces if x.role is Role.DECLARED and x.name in limited]
     return web.upstream([*roots, *web.behind(cut_reads(web.graph, censorings))])
 

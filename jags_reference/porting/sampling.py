@@ -52,7 +52,9 @@ class Sampler:
         """By default the parameters, and what small nodes are computed from them."""
         graph, plan = self.plan.graph, self.plan
         if monitor is not None:
-            names = [monitor] if isinstance(monitor, str) else list(monitor)
+            given = [monitor] if isinstance(monitor, str) else monitor
+            # An element stands for its whole node.
+            names = list(dict.fromkeys(x.partition("[")[0].strip() for x in given))
             for name in (x for x in names if x not in graph.relations):
                 hint = "pc.criteria gives the deviance." if name == "deviance" else ""
                 raise DataError(
@@ -62,8 +64,8 @@ class Sampler:
         others = [*plan.derived, *plan.predicted, *graph.derived_scalars()]
         others += [x.prior.name for x in plan.summed if graph.shape(x.prior.name) == (1,)]
         small = [x for x in others if prod(graph.shape(x)) <= _LARGEST_UNASKED]
-        names = {*(x.name for x in self.homes.values()), *small} - graph.observed_names
-        return [x for x in graph.relations if x in names]
+        kept = {*(x.name for x in self.homes.values()), *small} - graph.observed_names
+        return [x for x in graph.relations if x in kept]
 
     def run(self, settings: Settings) -> Sample:
         if not self.model.free_RVs:
@@ -113,7 +115,7 @@ class Sampler:
         free = {rv.name: sample.draws[rv.name] for rv in self.model.free_RVs}
         shaped = {
             name: x.reshape(settings.chains, settings.draws, *x.shape[1:])
-            for name, x in (nodes | free).items()
+            for name, x in {**nodes, **free}.items()
         }
         _warn_of_problems({x: shaped[x] for x in nodes or free}, sample.statistics["diverging"])
         posterior = as_tree(shaped)["posterior"].to_dataset()

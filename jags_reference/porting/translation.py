@@ -40,6 +40,7 @@ def to_pymc(
     inits: Starts = None,
     encoding: Encoding = "default",
     matrix_order: MatrixOrder | None = None,
+    modules: Sequence[str] = (),
 ) -> "Translation":
     """Translate a JAGS or BUGS model into PyMC, with its censoring made exact. It needs no JAGS.
 
@@ -55,6 +56,8 @@ def to_pymc(
         How `pymc_censored.Censored` adds the censored rows.
     matrix_order : {"rows", "columns"}, optional
         How a file's numbers fill its matrices: by rows as in BUGS, or by columns as in R.
+    modules : list of str
+        JAGS's modules, such as ``"glm"``. Only `Translation.crosscheck` loads them.
 
     Returns
     -------
@@ -68,7 +71,8 @@ def to_pymc(
     if encoding not in _ENCODINGS:
         raise DataError(f"There is no encoding {encoding!r}. {suggest(encoding, _ENCODINGS)}")
     with _refusing():
-        return Translation(read_model(code, data, inits, matrix_order), encoding, matrix_order)
+        inputs = read_model(code, data, inits, matrix_order)
+        return Translation(inputs, encoding, matrix_order, modules)
 
 
 @contextmanager
@@ -101,7 +105,10 @@ class Translation:
         What was not used, and what was integrated out or left out.
     """
 
-    def __init__(self, inputs: Inputs, encoding: Encoding, order: MatrixOrder | None) -> None:
+    def __init__(
+        self, inputs: Inputs, encoding: Encoding, order: MatrixOrder | None, modules: Sequence[str]
+    ) -> None:
+        self._modules = modules
         plan = plan_for(inputs.graph)
         check_inits(inputs.graph, inputs.starts)
         script = script_for(plan, inputs.data, encoding, order)
@@ -174,7 +181,6 @@ class Translation:
         seed: int | None = 1,
         draws: int = 2000,
         iterations: int | None = None,
-        modules: Sequence[str] = (),
         cores: int | None = None,
         progressbar: bool = True,
     ) -> Confirmation:
@@ -190,8 +196,6 @@ class Translation:
             As in `sample`.
         iterations : int, optional
             For each of JAGS's four chains. By default 2,500, and more while they have not mixed.
-        modules : list of str
-            JAGS's modules to load, such as ``"glm"``.
 
         Returns
         -------
@@ -211,7 +215,9 @@ class Translation:
             sample = sampler.run(settings)
             idata = sampler.as_idata(sample, names)
             if reference is None:
-                reference = run_in_jags(self._inputs, sampler, sample, names, iterations, modules)
+                reference = run_in_jags(
+                    self._inputs, sampler, sample, names, iterations, self._modules
+                )
         return confirmation(self._inputs, idata, reference, names, settings.seed)
 
     def __repr__(self) -> str:

@@ -38,6 +38,7 @@ from jags_reference.runtime.functions import (
     shares,
     sort,
     step,
+    times,
     vector,
     weibull_scale,
 )
@@ -115,6 +116,7 @@ __all__ = [
     "sort",
     "spread",
     "step",
+    "times",
     "truncated",
     "unknown",
     "vector",

@@ -39,6 +39,11 @@ def equals(x: Numeric, y: Numeric) -> Numeric:
     return number(pt.eq(x, y) if library(x, y) is pt else x == y)
 
 
+def times(x: Numeric, y: Numeric) -> Numeric:
+    """In JAGS 0 times anything is 0, which ``y * log(y / mu)`` relies on."""
+    return ifelse(either(equals(x, 0), equals(y, 0)), 0.0, x * y)
+
+
 def both(x: Numeric, y: Numeric) -> Numeric:
     return (1 - equals(x, 0)) * (1 - equals(y, 0))
 

@@ -12,7 +12,7 @@ from jags_reference.language.dump import MatrixOrder
 from jags_reference.language.inputs import Values, read_values
 from jags_reference.runtime.functions import library, number, vector
 from pymc_censored.base.errors import DataError, listing
-from pymc_censored.base.types import Floats, Integers, Numeric, Tensor
+from pymc_censored.base.types import Integers, Numeric, Tensor
 
 type Index = Numeric | slice | tuple[Numeric | slice, ...]
 
@@ -22,7 +22,7 @@ _MOST_UNROLLED = 8
 
 def read(
     data: Values, scalars: Sequence[str], arrays: Sequence[str], order: MatrixOrder | None = None
-) -> dict[str, Floats]:
+) -> dict[str, Numeric]:
     """From a dict, a table or a file, as floats with NaN for NA."""
     values, _ = read_values(data, [*scalars, *arrays], order)
     if absent := [name for name in (*scalars, *arrays) if name not in values]:

@@ -65,7 +65,11 @@ def _translate(args: Namespace, inputs: list[str]) -> None:
         _check_jags()
     try:
         translation = to_pymc(
-            Path(args.model), args.data, inits=args.inits, matrix_order=args.matrix_order
+            Path(args.model),
+            args.data,
+            inits=args.inits,
+            matrix_order=args.matrix_order,
+            modules=args.module or (),
         )
         if args.to_pymc == "-":
             print(translation.code, end="")
@@ -80,7 +84,6 @@ def _translate(args: Namespace, inputs: list[str]) -> None:
             check = translation.crosscheck(
                 seed=args.seed,
                 iterations=args.iterations,
-                modules=args.module or (),
                 progressbar=not args.quiet,
             )
             if not check.passed:

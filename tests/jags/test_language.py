@@ -60,6 +60,7 @@ EXPRESSIONS = [
     ),
     *("logdensity.mnorm(v[1:2], w[1:2], S)", "logdensity.mt(v[1:2], w[1:2], S, 3)"),
     *("logdensity.mnorm.vcov(v[1:2], w[1:2], S)", "logdensity.wish(S + u, S, 4)"),
+    "(w - 1) * log((w - 1)^2 * u)",
     "logdensity.dirch(c(u / 2, u / 2, 1 - u), w)",
     *(f"{kind}{law}({at}, {given})" for law, (at, given) in LAWS.items() for kind in KINDS),
     *(f"q{law}(u, {given})" for law, (_, given) in LAWS.items()),

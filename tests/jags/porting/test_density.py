@@ -191,6 +191,48 @@ def test_censored_counts_in_a_class_that_is_summed_out():
     assert log_density(model, {"m_log__": np.log(2)}) == pytest.approx(expected)
 
 
+_NORMAL = stats.norm(0.5)
+
+
+@pytest.mark.parametrize(
+    ("lines", "data", "others", "expected"),
+    [
+        ("y ~ dnorm(m, 1); z ~ dinterval(y, 2)", {"z": 1}, {}, _NORMAL.sf(2)),
+        ("y ~ dnorm(m, 1); z ~ dround(y, 0)", {"z": 2}, {}, _NORMAL.sf(1.5) - _NORMAL.sf(2.5)),
+        ("y ~ dnorm(m, 1); z ~ dinterval(y, 3 * m)", {"z": 0}, {}, _NORMAL.cdf(1.5)),
+        ("y ~ dnorm(m, 1); z ~ dinterval(y, 3 * m)", {"z": 0, "y": 1}, {}, _NORMAL.pdf(1)),
+        ("y ~ dnorm(m, 1); z ~ dinterval(y, 3 * m)", {"z": 0, "y": 2}, {}, 0),
+        ("y ~ dnorm(m, 1); z ~ dinterval(cos(y), 0)", {"z": 1}, {"y": 1.0}, _NORMAL.pdf(1)),
+        ("y ~ dnorm(m, 1); z ~ dinterval(cos(y), 0)", {"z": 1}, {"y": 2.0}, 0),
+        # BUGS does not divide by the chance of the limits, as T(,) would.
+        (
+            "b ~ dnorm(m, 1) I(1, ); y ~ dnorm(b, 1)",
+            {"y": 0.5},
+            {"b_within__": 0.0},
+            _NORMAL.pdf(2) ** 2,
+        ),
+        (
+            "a ~ dnorm(m, 1); b ~ dnorm(m, 1); y ~ dsum(a, b)",
+            {"y": 3},
+            {"a": 1.0},
+            _NORMAL.pdf(1) * _NORMAL.pdf(2),
+        ),
+        # k could be summed out on its own, but not once j has been.
+        (
+            "j ~ dbern(0.2 + 0.5 * k); k ~ dbern(0.5); x ~ dnorm(m * k, 1); y ~ dnorm(m * j, 1)",
+            {"x": 1, "y": 2},
+            {"k": 1},
+            0.5 * _NORMAL.pdf(1) * (0.7 * _NORMAL.pdf(2) + 0.3 * stats.norm.pdf(2)),
+        ),
+    ],
+)
+def test_limits_and_sums_on_single_nodes(lines, data, others, expected):
+    model = to_pymc(f"model {{ {lines}\nm ~ dnorm(0, 1) }}", data).model
+    assert {x.name for x in model.value_vars} == {"m", *others}
+    found = np.exp(log_density(model, {"m": 0.5, **others}))
+    assert found == pytest.approx(expected * stats.norm.pdf(0.5))
+
+
 LOOPS = """model {
   for (g in 1:G) {
     for (j in 1:n[g]) {
@@ -229,6 +271,5 @@ def test_ragged_loops_nested_subscripts_and_gaps(groups, random):
     ids=["backwards", "all the past", "of data", "two series", "a tree", "a walk", "names", "deep"],
 )
 def test_lines_that_read_their_own_earlier_turns(lines):
-    lines = lines.replace("}; ", "}\n")
     code = f"model {{ a ~ dlnorm(0, 4)\n{lines}\nfor (i in 1:4) {{ y[i] ~ dnorm(s[i], 1) }} }}"
     assert_same_density(code, {"y": [1, 2, 3, 4], "to": [1, 3, 4], "from": [4, 2, 3]})
