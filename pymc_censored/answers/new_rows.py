@@ -20,7 +20,7 @@ def rows_to_answer(
     """`new`, without the rows that the fits would drop. `setting` gives a column one value."""
     if new is None:
         return None
-    frame, lead = as_frame(new), specs[0]
+    frame, lead = as_frame(_as_table(new, specs)), specs[0]
     if pooled or lead.rows.episodes:
         frame = _as_fitted(lead, frame)
     if setting and not _informs_hidden(lead, frame, setting[0]):
@@ -34,6 +34,16 @@ def rows_to_answer(
     # The values of a contrast are checked together, where they are compared.
     warn_of_covariates(specs, with_value(frame, setting[0], np.nan) if setting else frame)
     return frame
+
+
+def _as_table(new: Table, specs: Sequence[Spec]) -> Table:
+    """A Series whose labels are the model's columns, as ``data.iloc[0]`` gives, is one row."""
+    if not isinstance(new, pd.Series) or not new.index.is_unique:
+        return new
+    names = [name for name in new.index if isinstance(name, str)]
+    if not any(match_column(name, names) for spec in specs for name in spec.rows.used):
+        return new
+    return pd.DataFrame([new.to_dict()], index=[0 if new.name is None else new.name])
 
 
 def with_value(frame: pd.DataFrame, column: str, value: Hashable) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from datetime import date, timedelta
 from numbers import Real
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pymc_censored.answers.cases import Population
 from pymc_censored.answers.expectations import capped_mean
+from pymc_censored.answers.given_columns import on_outcome_scale
 from pymc_censored.base.alignment import aligned
 from pymc_censored.base.errors import DataError, listing, suggest, warn
 from pymc_censored.base.ties import snap
@@ -151,6 +153,7 @@ def ask(
     if not isinstance(kind, str) or kind not in KINDS:
         raise DataError(f"There is no prediction of the kind {kind!r}. {suggest(kind, KINDS)}")
     _check_kind(spec, kind)
+    refuse_durations(at=at, given=given)
     example, ordinal = KINDS[kind], is_ordinal(spec)
     if at is None and ordinal and example and kind != "quantile":
         at = spec.rows.levels
@@ -175,6 +178,19 @@ def ask(
     if given is None:
         return question
     return _conditional(question, given, spec.rows.data if frame is None else frame)
+
+
+def refuse_durations(**options: object) -> None:
+    """A fit does not know the unit of its times, and NumPy would count these in nanoseconds."""
+    for name, value in options.items():
+        items = value if isinstance(value, list | tuple) else [value]
+        dtypes = (getattr(item, "dtype", None) for item in items)
+        has_moments = any(getattr(dtype, "kind", "") in ("m", "M") for dtype in dtypes)
+        if has_moments or any(isinstance(item, timedelta | date) for item in items):
+            raise DataError(
+                f"{name}= holds a duration or a date, but needs plain numbers in the unit of the "
+                "outcome: 365 for a year, if the times are days."
+            )
 
 
 def _conditional(question: Question, given: Given, frame: pd.DataFrame) -> Question:
@@ -204,7 +220,10 @@ def _conditional(question: Question, given: Given, frame: pd.DataFrame) -> Quest
 def _given_by_row(spec: Spec, given: Given, frame: pd.DataFrame) -> pd.Series | None:
     if isinstance(given, str):
         is_level = is_ordinal(spec) and (given in spec.rows.levels or given not in frame)
-        return None if is_level else frame[find_column(given, frame.columns)]
+        if is_level:
+            return None
+        column = frame[find_column(given, frame.columns)]
+        return column if is_ordinal(spec) else on_outcome_scale(column, spec.rows.parts)
     if np.asarray(given, object).ndim == 0:
         return None
     cells = np.asarray(aligned(given, frame.index, "given="))

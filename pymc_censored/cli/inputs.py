@@ -69,7 +69,9 @@ def _labels(args: Namespace) -> dict[str, str] | None:
     found: dict[str, str] = {}
     for text in args.label or ():
         # The '=' of '<=' is part of the word or of its meaning.
-        word, *meaning = (part.strip() for part in re.split(r"(?<=[^<>])=", text, maxsplit=1))
+        # With no word before it, it gives the meaning of an empty status.
+        pieces = re.split(r"(?<=[^<>])=|^=(?!.*=)", text, maxsplit=1)
+        word, *meaning = (part.strip() for part in pieces)
         if not meaning or not meaning[0] or word in found:
             raise DataError(
                 f'--label takes a word, once, and its meaning, as in "Suppressed=1 to 9", not '

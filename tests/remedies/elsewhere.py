@@ -96,6 +96,7 @@ REASONS = [
     ("answers: missing=", _ECHO),
     ("answers: §", _ECHO),
     ("data: id=", _ECHO),
+    ("model: noise= sd(", "It is a note on how the model was read, and asks for no change."),
     ("data: §", _ECHO),
     ("inference: tune=", _ECHO),
     ("plots: s(", _ECHO),

@@ -11,13 +11,15 @@ from pathlib import Path
 
 import pytest
 
-from tests.remedies.cases import answers, files, outcomes, plausibility, terms
+from tests.remedies.cases import answers, codes, files, outcomes, plausibility, terms
 from tests.remedies.cases.asking import bounds, model
 from tests.remedies.elsewhere import FOLLOWED_BY, REASONS
 from tests.remedies.following import Case, option, remedy_in
 from tests.remedies.scanning import PACKAGE, offers, offers_in
 
-CASES = [case for table in (outcomes, plausibility, terms, files, answers) for case in table.CASES]
+CASES = [
+    case for table in (outcomes, plausibility, codes, terms, files, answers) for case in table.CASES
+]
 EXCUSED = Counter(key for key, *_ in (*FOLLOWED_BY, *REASONS))
 
 

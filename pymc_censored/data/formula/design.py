@@ -251,7 +251,7 @@ def learn_design(
     """
     if not intercept:
         side = replace(side, intercept=True)
-    table = Evaluator(frame, weights)
+    table = Evaluator(frame, weights, Learnt(edition=side.edition))
     coding = learn_coding(side, table, weights)
     groupings = tuple(
         _Grouping(

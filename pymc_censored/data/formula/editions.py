@@ -13,6 +13,9 @@ Editions 1 and 2 differ from the current one in that
 
 - values that differ only by rounding are distinct, and float32 values are not read as decimals;
 - `ar()` takes a date such as 20240131 for a plain number;
+- `s == 'Dead'` is false of 'dead' in a column that has both, and new labels count as spelt;
+- a mistyped label in a list of events is passed over;
+- an empty status is never doubted to mean 'censored';
 - labels show `pi` in digits.
 
 Editions 1 and 2 also differ from the current one in that the area '001' of a table is not the area

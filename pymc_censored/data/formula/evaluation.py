@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from pymc_censored.base.errors import DataError, suggest
+from pymc_censored.base.errors import DataError, listing, suggest
 from pymc_censored.base.types import Floats, Mask
+from pymc_censored.data.formula import comparisons
 from pymc_censored.data.formula.dates import read_days
+from pymc_censored.data.formula.editions import CURRENT, SECOND
 from pymc_censored.data.formula.expressions import (
     ELEMENTWISE,
     Option,
@@ -22,7 +24,7 @@ from pymc_censored.data.formula.expressions import (
 )
 from pymc_censored.data.formula.frames import distinct, is_missing, is_numeric, label, rows_at
 from pymc_censored.data.formula.matching import matching_labels
-from pymc_censored.data.formula.values import read_numbers
+from pymc_censored.data.formula.values import looks_numeric, read_numbers
 
 _OPERATORS: dict[type, np.ufunc] = {
     ast.Add: np.add,
@@ -51,6 +53,11 @@ class Learnt:
     scalings: dict[str, tuple[float, float]] = field(default_factory=dict)
     #: Whether a column's dates have the day before the month.
     day_first: dict[str, bool] = field(default_factory=dict)
+    #: The labels of what is tested for equality; none if it holds numbers.
+    labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    #: The levels of an ordered categorical that is compared by its order.
+    orders: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    edition: int = CURRENT
 
 
 @dataclass
@@ -168,16 +175,40 @@ class Evaluator:
                     return found if isinstance(operator, ast.Eq) else 1 - found
             a, b = self.cells(left), self.cells(right)
             if not is_numeric(a) and not is_numeric(b):
-                same = a.astype(str).to_numpy(object) == b.astype(str).to_numpy(object)
-                truth = same == isinstance(operator, ast.Eq)
+                truth = (self._texts(a) == self._texts(b)) == isinstance(operator, ast.Eq)
                 return np.where(is_missing(a) | is_missing(b), np.nan, truth)
-        x, y = self.numbers(left), self.numbers(right)
+        x, y = self._ranks(left, right) or (self.numbers(left), self.numbers(right))
         return np.where(np.isnan(x) | np.isnan(y), np.nan, _OPERATORS[type(operator)](x, y))
+
+    def _texts(self, cells: pd.Series) -> np.ndarray:
+        if self.learnt.edition <= SECOND:
+            return cells.astype(str).to_numpy(object)
+        codes, values = distinct(cells)
+        return np.array([*(comparisons.plain_spelling(label(x)) for x in values), ""])[codes]
+
+    def _ranks(self, left: ast.expr, right: ast.expr) -> tuple[Floats, Floats] | None:
+        """Both sides as places in an ordered categorical's order, unless they are numbers."""
+        for one, other in ((left, right), (right, left)):
+            if not column_of(one):
+                continue
+            name = name_of(one)
+            order = self.learnt.orders.get(name) or comparisons.order_of(self.cells(one))
+            is_text = isinstance(other, ast.Constant) and isinstance(other.value, str)
+            if order and (is_text or not all(map(looks_numeric, order))):
+                if self.weights is not None:
+                    self.learnt.orders[name] = order
+                x, y = (comparisons.ranks_in(order, self.cells(z), name) for z in (left, right))
+                return x, y
+        return None
 
     def _among(self, node: ast.expr, wanted: list[Option]) -> Floats:
         if None in wanted:
             raise DataError(f"{name_of(node)!r} cannot be compared with a missing value.")
-        cells = self.cells(node)
+        cells, name = self.cells(node), name_of(node)
+        is_current = self.learnt.edition > SECOND
+        if is_current and self.weights is not None and name not in self.learnt.labels:
+            seen = () if is_numeric(cells) else distinct(cells)[1]
+            self.learnt.labels[name] = tuple(map(label, seen))
         is_remark = column_of(node) in self.remarks
         if_empty = float("" in wanted) if is_remark else np.nan
         wanted = [value for value in wanted if not (is_remark and value == "")]
@@ -186,15 +217,25 @@ class Evaluator:
             return np.where(np.isnan(values), if_empty, np.isin(values, np.array(wanted, float)))
         codes, found = distinct(cells)
         labels = [label(value) for value in found]
+        fitted = self.learnt.labels.get(name) if self.weights is None else None
+        if fitted is not None:
+            labels = comparisons.as_fitted(name, labels, fitted, codes, self.frame.index)
+        # What a label in the formula stands for must not depend on which others new rows have.
+        labels += fitted or ()
         hits = np.zeros(len(labels) + 1)
         hits[-1] = if_empty
         for value in wanted:
             # As text on both sides, '1.1' and '1.10' are two labels.
             text, all_text = label(value), all(isinstance(x, str) for x in (value, *found))
-            places = matching_labels(text, labels, across_types=not all_text)
+            places = matching_labels(text, labels, across_types=not all_text or fitted is not None)
+            if is_current:
+                places = comparisons.with_other_spellings(places, labels)
+                if len(places) > 1:
+                    spellings = listing(repr(labels[place]) for place in places)
+                    self.notes.append(f"In {name!r}, read {spellings} as {text!r}.")
             hits[places] = 1
             if not places and self.weights is not None and len(labels) > 1:
-                raise DataError(f"{name_of(node)!r} is never {text!r}. {suggest(text, labels)}")
+                raise DataError(f"{name!r} is never {text!r}. {suggest(text, labels)}")
         return hits[codes]
 
     def _standardize(self, node: ast.expr, function: str) -> Floats:

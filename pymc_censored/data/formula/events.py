@@ -9,7 +9,7 @@ import pandas as pd
 
 from pymc_censored.base.errors import DataError, count, listing, suggest
 from pymc_censored.base.types import Floats, Level, Mask
-from pymc_censored.data.formula.frames import distinct, label, rows_at
+from pymc_censored.data.formula.frames import distinct, is_missing, label, rows_at
 from pymc_censored.data.formula.numerals import MISSING_WORDS, tidy
 from pymc_censored.data.formula.words import likeness_to_event, remark_of
 
@@ -19,6 +19,7 @@ type Event = Level | Collection[Level]
 
 _OPPOSITE = {"event": "censored", "non-detect": "detected", "success": "failure"}
 _MOST_CHOICES = 6
+_NO_EVENT = "no event"
 _WORDS = dict.fromkeys(["true", "t", "yes", "y"], "1") | dict.fromkeys(
     ["false", "f", "no", "n"], "0"
 )
@@ -60,6 +61,22 @@ def named_labels(event: Event | None) -> list[Level]:
     if isinstance(event, set | frozenset):
         return sorted(event, key=str)
     return [] if event is None else np.atleast_1d(np.asarray(event, object)).tolist()
+
+
+def with_blanks_censored(
+    frame: pd.DataFrame, name: str, censored: Event | None
+) -> tuple[pd.DataFrame, Event | None]:
+    """If `censored` has '' or NaN, the empty cells of a column of causes get a label for that."""
+    named = named_labels(censored)
+    is_blank = is_missing(pd.Series(named, dtype=object))
+    if not is_blank.any():
+        return frame, censored
+    others = [value for value, blank in zip(named, is_blank, strict=True) if not blank]
+    if not (empty := is_missing(frame[name])).any():
+        return frame, others
+    frame = frame.copy(deep=False)
+    frame[name] = frame[name].astype(object).mask(empty, _NO_EVENT)
+    return frame, [*others, _NO_EVENT]
 
 
 def marks_only_exceptions(keys: Collection[str]) -> bool:

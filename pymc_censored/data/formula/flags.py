@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pymc_censored.base.errors import DataError, listing
-from pymc_censored.base.types import Mask
-from pymc_censored.data.formula.editions import FIRST
+from pymc_censored.base.types import Level, Mask
+from pymc_censored.data.formula.editions import FIRST, SECOND
 from pymc_censored.data.formula.evaluation import Evaluator
 from pymc_censored.data.formula.events import (
     Event,
@@ -25,6 +25,7 @@ from pymc_censored.data.formula.events import (
 from pymc_censored.data.formula.expressions import column_of, columns_of, function_of, name_of
 from pymc_censored.data.formula.frames import is_numeric, label, odd_cells, replace_cells
 from pymc_censored.data.formula.labels import as_option
+from pymc_censored.data.formula.matching import is_slip_for
 from pymc_censored.data.formula.numerals import is_gap
 from pymc_censored.data.formula.words import is_unavailable, name_says, remark_of, says_unknown
 
@@ -131,6 +132,8 @@ class FlagReader:
                     remarks.add(name)
             table = replace(table, frame=frame, remarks=remarks)
         cells = table.cells(node)
+        if self.edition > SECOND and len(named := named_labels(self.event)) > 1:
+            _refuse_slips(cells, name_of(node), named)
         is_truth = isinstance(node, ast.Compare | ast.BoolOp) or function_of(node) == "isna"
         return cells.astype(bool) if is_truth and not cells.hasnans else cells
 
@@ -193,6 +196,21 @@ class FlagReader:
                 "censored, but those values are read as exact. Give nondetect() the bare column, "
                 "with no event, and it reads such remarks itself."
             )
+
+
+def _refuse_slips(cells: pd.Series, name: str, named: list[Level]) -> None:
+    """A part of a table may rightly lack a label, but hardly has its near twin instead."""
+    present, wanted = Keyed(cells).present(), set(map(key_of, named))
+    declared = cells.cat.categories if isinstance(cells.dtype, pd.CategoricalDtype) else ()
+    known = {*present, *map(key_of, declared)}
+    for absent in (x for x in named if key_of(x) not in known):
+        for key in sorted(present.keys() - wanted):
+            if is_slip_for(key_of(absent), key):
+                mended = [present[key] if x == absent else x for x in named]
+                raise DataError(
+                    f"Column {name!r} is never {absent!r}. Did you mean {present[key]!r}? If so, "
+                    f"pass event={mended!r}; if not, take {absent!r} out of the list."
+                )
 
 
 def _is_mark(column: pd.Series) -> bool:

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from pymc_censored.base.errors import DataError, count, listing
-from pymc_censored.data.formula.frames import distinct, fold, label, replace_cells
+from pymc_censored.data.formula.frames import distinct, fold, is_missing, label, replace_cells
 
 type Meaning = str | float | tuple[float | None, float | None] | None
 type Labels = Mapping[str, Meaning] | Mapping[int, Meaning] | Mapping[str | float, Meaning]
 
 MISSING = "missing"
+#: The label of an empty cell in a status or a flag.
+BLANK = ""
 
 
 def spell_labels(labels: Labels | None) -> dict[str, str]:
@@ -22,8 +24,8 @@ def spell_labels(labels: Labels | None) -> dict[str, str]:
     if not isinstance(labels, Mapping):
         raise DataError(f"labels must be a dict, as in {as_option('Suppressed', '1 to 9')}.")
     spelt = {label(key): _as_cell(key, meaning) for key, meaning in labels.items()}
-    if len({fold(key) for key in spelt} - {""}) < len(labels):
-        raise DataError("In labels, name each label once, and no empty one. Case does not count.")
+    if len({fold(key) for key in spelt}) < len(labels) or any(map(str.isspace, spelt)):
+        raise DataError("In labels, name each label once. Case and spaces do not count.")
     return spelt
 
 
@@ -47,6 +49,21 @@ def _as_cell(key: object, meaning: object) -> str:
 def as_option(text: str, meaning: str | None) -> str:
     """For a remedy. The command line rewrites it as --label."""
     return f"labels={{{text!r}: {meaning!r}}}"
+
+
+def fill_blanks(
+    frame: pd.DataFrame, names: Iterable[str], labels: Mapping[str, str], notes: list[str]
+) -> pd.DataFrame:
+    """The table with the meaning of `BLANK` in the empty cells of the named columns."""
+    if (meaning := labels.get(BLANK, MISSING)) == MISSING:
+        return frame
+    frame = frame.copy(deep=False)
+    for name in names:
+        if (empty := is_missing(frame[name])).any():
+            frame[name] = frame[name].astype(object).mask(empty, meaning)
+            rows = count(int(empty.sum()), "row")
+            notes.append(f"In {name!r}, read an empty cell as {meaning} ({rows}).")
+    return frame
 
 
 def relabel(

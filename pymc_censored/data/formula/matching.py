@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime, time
 from decimal import Decimal
+from difflib import SequenceMatcher
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,10 @@ _TRUTHS = {"true": "1", "false": "0"}
 #: Fractions that agree to this many digits differ only by rounding.
 _DIGITS = 12
 _PAIRS_SHOWN = 3
+#: One slip in a word of four letters, as in 'Daed', leaves this much of it in place.
+_ALIKE = 0.75
+#: Words that number things: 'grade ii' is no slip for 'grade iii'.
+_NUMBERING = re.compile(r".*[0-9].*|[ivx]+[a-c]?")
 
 
 def places_among(
@@ -112,6 +117,23 @@ def split_labels(name: str, cells: pd.Series | Iterable[str]) -> list[str]:
         f"({listing(alike, _PAIRS_SHOWN)}), and they were kept apart. If they are one, spell them "
         "alike."
     ]
+
+
+def is_slip_for(text: str, known: str) -> bool:
+    """Whether a label is another with a slip in typing, unlike 'cause 2' or 'undetected'."""
+    words, others = (re.findall(r"[^\W_]+", fold(x)) for x in (text, known))
+    if len(words) != len(others) or words == others:
+        return False
+    return all(
+        word == other
+        or (
+            word[0] == other[0]
+            and abs(len(word) - len(other)) <= 1
+            and not (_NUMBERING.fullmatch(word) or _NUMBERING.fullmatch(other))
+            and SequenceMatcher(None, word, other).ratio() >= _ALIKE
+        )
+        for word, other in zip(words, others, strict=True)
+    )
 
 
 def _places_by(reading: Callable[[str], str], levels: Sequence[str]) -> dict[str, list[int]]:

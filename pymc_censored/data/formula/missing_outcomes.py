@@ -13,11 +13,22 @@ from pymc_censored.data.formula.events import Keyed
 from pymc_censored.data.formula.expressions import column_of, columns_of, name_of
 from pymc_censored.data.formula.flag_columns import Marker, markers
 from pymc_censored.data.formula.frames import in_formula, is_missing, is_numeric, odd_cells, rows_at
-from pymc_censored.data.formula.labels import as_option
+from pymc_censored.data.formula.labels import BLANK, as_option
 from pymc_censored.data.formula.measurements import Measured, source_of
 from pymc_censored.data.formula.numerals import tidy
 from pymc_censored.data.formula.outcome_parts import rewrite
-from pymc_censored.data.formula.words import name_says, names_lower_limit, remark_of, says_censored
+from pymc_censored.data.formula.words import (
+    means_no_event,
+    name_says,
+    names_lower_limit,
+    remark_of,
+    says_censored,
+)
+
+#: A column with more labels than this is no list of causes.
+_MOST_CAUSES = 50
+#: Beside R's coding of 1 and 2, a smaller share of empty cells is taken for lost values.
+_FEW_BLANKS = 0.1
 
 
 @dataclass(frozen=True)
@@ -126,6 +137,30 @@ def one_sided_flag(flag: ast.expr, values: Floats, frame: pd.DataFrame) -> Cauti
     call = f"{'!' * int(marks_events)}is.na({in_formula(names[0])})"
     remedy = f"If an empty cell means the opposite, write {call} in its place, with no event."
     return Caution(gaps, "where the filled cells all say the same", remedy)
+
+
+def blank_status(
+    status: ast.expr, time: Floats, flags: Floats, frame: pd.DataFrame
+) -> Caution | None:
+    """For a column of causes that has no label for 'no event', and empty cells instead."""
+    names = columns_of(status)
+    if len(names) != 1 or not np.isnan(flags).any():
+        return None
+    keyed = Keyed(cells := frame[names[0]])
+    rows = np.isnan(flags) & ~np.isnan(time) & (keyed.codes < 0)
+    if not rows.any() or len(keyed.keys) > _MOST_CAUSES or any(map(means_no_event, keyed.keys)):
+        return None
+    is_as_in_r = set(keyed.keys) == {"1", "2"} and not flags[keyed.among(["1"])].any()
+    if is_as_in_r and rows.mean() < _FEW_BLANKS:
+        return None
+    remedy = (
+        f"If an empty cell means censored, pass "
+        f"{as_option(BLANK, '0' if is_numeric(cells) else 'censored')}; if the status is unknown "
+        f"there, pass {as_option(BLANK, None)}."
+    )
+    if is_as_in_r and column_of(status):
+        remedy += " With 0 among the codes, also name the event: pass event=2."
+    return Caution(rows, "where the time is known and no label means censored", remedy)
 
 
 def censored_without_time(

@@ -71,6 +71,8 @@ class Rows:
     readings: dict[str, Readings] = field(default_factory=dict)
     #: Those of them that the formula gives as nondetect(). In `data` their limits are typed.
     flagged: Flagged = field(default_factory=dict)
+    #: What words in the outcome's columns mean. In `data` they are as they were typed.
+    labels: dict[str, str] = field(default_factory=dict)
 
     @property
     def subjects(self) -> Integers | None:
@@ -244,6 +246,7 @@ def read_rows(
         episodes=episodes,
         readings=readings,
         flagged=flagged,
+        labels=how.labels,
     )
 
 

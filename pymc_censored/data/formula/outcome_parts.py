@@ -5,7 +5,8 @@ import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from pymc_censored.data.formula.expressions import arguments, function_of
+from pymc_censored.data.formula.expressions import OUTCOMES, arguments, column_node, function_of
+from pymc_censored.data.formula.measurements import source_of
 from pymc_censored.data.formula.surv import surv_arguments
 
 
@@ -51,6 +52,23 @@ class OutcomeParts:
         """The outcome with its value, or its upper bound, put where the template has {}."""
         node = self.values[-1]
         return rewrite(self.whole, {node: template.replace("{}", ast.unparse(node))})
+
+
+def with_part(whole: ast.expr, old: ast.expr, new: ast.expr) -> ast.expr:
+    """A copy of an expression, with another in place of one of its parts."""
+    return copy.deepcopy(whole, {id(old): new})
+
+
+def with_transform_inside(left: ast.expr) -> ast.expr:
+    """``log(nondetect(y, flag, limit=lod))`` as ``nondetect(log(y), flag, limit=log(lod))``."""
+    call = next((x for x in ast.walk(left) if function_of(x) in OUTCOMES), left)
+    if call is left or not isinstance(call, ast.Call):
+        return left
+    if source_of(with_part(left, call, hole := column_node(""))) is not hole:
+        return left
+    parts = OutcomeParts.of(call)
+    on_scale = [*parts.values, *parts.limits.values(), *filter(None, [parts.entry])]
+    return copy.deepcopy(call, {id(x): with_part(left, call, x) for x in on_scale})
 
 
 def rewrite(whole: ast.expr, changes: Mapping[ast.expr, str]) -> str:

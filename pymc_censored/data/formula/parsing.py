@@ -16,6 +16,7 @@ from pymc_censored.data.formula.expressions import (
     with_pi_in_digits,
 )
 from pymc_censored.data.formula.flagged_covariates import Flagged, lift_flags
+from pymc_censored.data.formula.outcome_parts import with_transform_inside
 from pymc_censored.data.formula.terms import Side, identity_of, parse_side, split_at
 
 
@@ -45,7 +46,7 @@ def parse_formulas(
             "The outcome cannot have a '|'. Describe censoring with Surv(), bounds(), censored() "
             "or nondetect(), and give trials, weights and truncate as options."
         )
-    left = parse_expression(pieces[0], names)
+    left = with_transform_inside(parse_expression(pieces[0], names))
     right = lift_flags(pieces[1], names, flagged)
     flags = set(columns_of(*flagged.values())) - flagged.keys()
     taken = {*columns_of(left), *extras, *flags}

@@ -13,7 +13,7 @@ from pymc_censored.base.types import Floats, Level, Mask
 from pymc_censored.data.formula import flag_columns, missing_outcomes
 from pymc_censored.data.formula.censoring import apply_limits, apply_signs, written
 from pymc_censored.data.formula.editions import FIRST, SECOND
-from pymc_censored.data.formula.evaluation import Evaluator
+from pymc_censored.data.formula.evaluation import Evaluator, Learnt
 from pymc_censored.data.formula.events import Event, Flags, Role
 from pymc_censored.data.formula.expressions import (
     OUTCOMES,
@@ -24,7 +24,7 @@ from pymc_censored.data.formula.expressions import (
     name_of,
 )
 from pymc_censored.data.formula.flags import FlagReader, holds_remarks
-from pymc_censored.data.formula.labels import relabel
+from pymc_censored.data.formula.labels import BLANK, fill_blanks, relabel
 from pymc_censored.data.formula.measurements import Measured, is_coarse, is_vouched_for, measure
 from pymc_censored.data.formula.missing_outcomes import Caution
 from pymc_censored.data.formula.outcome_parts import OutcomeParts
@@ -91,8 +91,10 @@ def read_response(
         raise DataError(
             f"The outcome {name_of(node)!r} names no column. Write names bare or in backticks."
         )
-    table = Evaluator(frame, weights)
-    table.frame = relabel(frame, names, how.labels, table.notes)
+    table = Evaluator(frame, weights, Learnt(edition=how.edition))
+    table.frame = relabel(
+        _with_blanks_read(node, frame, how, table.notes), names, how.labels, table.notes
+    )
     if how.trials is not None and (name := column_of(OutcomeParts.of(node).values[0])):
         counts = as_counts(table.frame, name, how.trials, table.notes)
         table.frame = table.frame.copy(deep=False)
@@ -124,10 +126,27 @@ def read_response(
     return response.tied(how)[0]
 
 
+def _with_blanks_read(
+    node: ast.expr, frame: pd.DataFrame, how: Reading, notes: list[str]
+) -> pd.DataFrame:
+    """Only a status or a flag can say something by being empty."""
+    if BLANK not in how.labels:
+        return frame
+    parts = OutcomeParts.of(node)
+    if parts.flag is None:
+        raise DataError(
+            "In labels, an empty label stands for the empty cells of a status or a flag, and "
+            f"{name_of(node)!r} has neither. Leave it out."
+        )
+    names = [name for name in columns_of(parts.flag) if name not in columns_of(*parts.values)]
+    return fill_blanks(frame, names, how.labels, notes)
+
+
 class _Reader:
     def __init__(self, table: Evaluator, as_given: pd.DataFrame, how: Reading) -> None:
         self.table, self.as_given, self.scale = table, as_given, how.scale
         self.tied = how.tied
+        self.doubts_blanks = how.edition > SECOND and BLANK not in how.labels
         self.flag_reader = FlagReader(table, how.event, how.edition)
         self.missing: dict[str, Mask] = {}
         self.cautions: list[Caution] = []
@@ -223,6 +242,9 @@ class _Reader:
         time = ranges.lower if ranges.recorded is None else ranges.recorded
         self._require(times[-1], time)
         flags = self._flags(status, "event").values
+        if self.doubts_blanks and not self.cautions:
+            caution = missing_outcomes.blank_status(status, time, flags, self.as_given)
+            self.cautions += filter(None, [caution])
         caution = missing_outcomes.censored_without_time(
             times[-1], time, flags, kind, self.as_given
         )

@@ -123,6 +123,15 @@ def likeness_to_event(text: str) -> int:
     return int(_HAPPENED.search(text) is not None)
 
 
+def means_no_event(key: str) -> bool:
+    """Whether a status, such as 0, 'none' or 'alive', says that nothing happened."""
+    # 'Non-cardiac death' has a word of each kind, and is a cause.
+    is_cause = re.fullmatch(r"non[- ]?\w+ (?:death|mortality|failure)", key)
+    if says_unknown(key) or is_cause:
+        return False
+    return key in ("0", "none", "-") or _DID_NOT.search(key) is not None
+
+
 def name_says(name: str, columns: Collection[str] = ()) -> Literal["censored", "detected"] | None:
     """What a true value means in a column with a name such as CNSR or is_detected."""
     if _SURVEY_FLAG.fullmatch(name):

@@ -6,7 +6,7 @@ be meant after all, its warning says how to confirm it.
 
 from pymc_censored.data.formula import Rows
 from pymc_censored.likelihood.families.base import Family
-from pymc_censored.model.plausibility import columns, limits, repeats, times
+from pymc_censored.model.plausibility import columns, limits, placeholders, repeats, times, units
 
 
 def implausible(rows: Rows, family: Family, *, exact_times: bool) -> list[str]:
@@ -15,6 +15,10 @@ def implausible(rows: Rows, family: Family, *, exact_times: bool) -> list[str]:
         *limits.idle_limits(rows),
         *limits.reversed_flag(rows),
         *limits.substituted_values(rows, family),
+        *limits.unflagged_substitutes(rows, family),
+        *units.limits_on_another_scale(rows, family),
+        *units.turned_values(rows),
+        *placeholders.placeholders(rows),
         *columns.outcome_among_terms(rows, family),
         *columns.flags_of_covariates(rows),
         *columns.dates_as_numbers(rows),

@@ -31,7 +31,7 @@ def outcome_among_terms(rows: Rows, family: Family) -> Iterator[str]:
     # Bounds may both be worked out from a covariate, such as the time of a single check.
     if parts.value is None:
         own = [set(columns_of(node)) for node in parts.values if column_of(node)]
-    for term in _terms(rows):
+    for term in terms_of(rows):
         read = set(columns_of(*term))
         found = next((names for names in own if names and names <= read), None)
         what = "which is part of the outcome"
@@ -75,7 +75,7 @@ def _orders_the_times(rows: Rows, name: str) -> bool:
 
 def flags_of_covariates(rows: Rows) -> Iterator[str]:
     """A covariate's limits are read as its values."""
-    nodes = [node for term in _terms(rows) for node in term if not is_vouched_for(node)]
+    nodes = [node for term in terms_of(rows) for node in term if not is_vouched_for(node)]
     for name in columns_of(*nodes):
         marker = marker_of(rows.data, name) if is_numeric(rows.data[name]) else None
         if marker is None or marker.name in rows.used or not marker.rows.any():
@@ -96,9 +96,9 @@ def dates_as_numbers(rows: Rows) -> Iterator[str]:
     outcome = [*parts.values, *([parts.entry] if parts.entry else [])]
     # The outcome of a count or a price may look like a date by chance, where times cannot.
     nodes = [*(outcome if parts.is_survival or parts.value is None else _differences(outcome))]
-    nodes += [node for term in _terms(rows) for node in term]
+    nodes += [node for term in terms_of(rows) for node in term]
     for node in nodes:
-        dates = [x for x in _bare_columns(node) if _holds_dates(rows, str(column_of(x)))]
+        dates = [x for x in bare_columns(node) if _holds_dates(rows, str(column_of(x)))]
         if not dates:
             continue
         changes: dict[ast.expr, str] = {x: f"days({x.id})" for x in dates}
@@ -119,17 +119,17 @@ def _differences(nodes: list[ast.expr]) -> list[ast.expr]:
     return [node for node in nodes if any(isinstance(x, ast.Sub) for x in ast.walk(node))]
 
 
-def _bare_columns(node: ast.AST) -> Iterator[ast.Name]:
+def bare_columns(node: ast.AST) -> Iterator[ast.Name]:
     """The columns whose numbers are used as amounts, and are not vouched for."""
     if isinstance(node, ast.Name) and column_of(node):
         yield node
     elif isinstance(node, ast.Call):
         is_vouched = function_of(node) == "I" and all(map(column_of, node.args))
         for argument in () if is_vouched or function_of(node) in _TAKE_DATES else node.args:
-            yield from _bare_columns(argument)
+            yield from bare_columns(argument)
     elif not (isinstance(node, ast.Compare) or _takes_digits(node)):
         for child in ast.iter_child_nodes(node):
-            yield from _bare_columns(child)
+            yield from bare_columns(child)
 
 
 def _takes_digits(node: ast.AST) -> bool:
@@ -141,7 +141,7 @@ def _holds_dates(rows: Rows, name: str) -> bool:
     return is_numeric(column) and skip_at_month_ends(column.to_numpy(float))
 
 
-def _terms(rows: Rows) -> list[Term]:
+def terms_of(rows: Rows) -> list[Term]:
     """Those of the outcome's predictors, with each offset, slope and claimed call as a term."""
     found: list[Term] = []
     for name, design in rows.designs.items():

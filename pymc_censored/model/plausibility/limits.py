@@ -7,13 +7,14 @@ import numpy as np
 from scipy import special
 
 from pymc_censored.base.errors import count
-from pymc_censored.base.types import Floats
+from pymc_censored.base.types import Floats, Mask
 from pymc_censored.data.formula import Rows
 from pymc_censored.data.formula.events import Keyed, show
 from pymc_censored.data.formula.expressions import column_of, function_of, name_of
-from pymc_censored.data.formula.frames import is_numeric
-from pymc_censored.data.formula.measurements import source_of
+from pymc_censored.data.formula.frames import in_formula, is_numeric, rows_at
+from pymc_censored.data.formula.measurements import is_vouched_for, source_of
 from pymc_censored.data.formula.outcome_parts import rewrite
+from pymc_censored.data.formula.words import names_lower_limit
 from pymc_censored.data.outcome import EXACT, LEFT, RIGHT, kind_codes
 from pymc_censored.likelihood.families.base import Family
 
@@ -27,6 +28,8 @@ _DIVISORS = {"the limit / √2": (np.sqrt(2), "{} * sqrt(2)"), "half the limit":
 _SLACK = 1.05
 #: A range in which this many values are expected is empty by chance about once in 1,000.
 _EXPECTED_IN_GAP = 7
+#: This many rows are enough for a rough fit.
+_GLANCE = 1000
 
 
 def idle_limits(rows: Rows) -> Iterator[str]:
@@ -109,17 +112,26 @@ def substituted_values(rows: Rows, family: Family) -> Iterator[str]:
     if not (flagged.size and detected.size and (fill := flagged.min()) > 0):
         return
     lowest = detected.min()
-    if lowest <= fill or (flagged == fill).sum() < max(_HEAP, len(flagged) / 2):
+
+    def with_limit(template: str) -> str:
+        limit = rewrite(parts.values[0], {source: template.replace("{}", ast.unparse(source))})
+        return f"{ast.unparse(parts.whole)[:-1]}, limit={limit})"
+
+    for other, meaning, filled in _limit_columns(rows, name, kind == EXACT):
+        if filled[kind == LEFT].all():
+            yield (
+                f"Every non-detect of {name!r} holds {meaning}, if that is in {other!r}, but is "
+                f"read as below its own value. If so, write {with_limit(in_formula(other))}; if "
+                f"they hold the limit itself, write {with_limit('{}')}."
+            )
+            return
+    if lowest * _SLACK < fill * np.sqrt(2) or (flagged == fill).sum() < _HEAP:
         return
     # On a coarse grid, the gap is only one step.
     is_coarse = len(np.unique(detected[detected < 2 * lowest])) < _HEAP
-    if is_coarse or _expected_in_gap(flagged, detected) < _EXPECTED_IN_GAP:
+    surprise = _expected_in_gap if flagged.max() == fill else _surprise_of_gap
+    if is_coarse or surprise(flagged, detected) < _EXPECTED_IN_GAP:
         return
-
-    def with_limit(template: str) -> str:
-        limit = rewrite(parts.values[0], {source: template.format(ast.unparse(source))})
-        return f"{ast.unparse(parts.whole)[:-1]}, limit={limit})"
-
     choices = [
         f"If they hold {meaning}, write {with_limit(template)}."
         for meaning, (divisor, template) in _DIVISORS.items()
@@ -143,8 +155,77 @@ def _expected_in_gap(flagged: Floats, detected: Floats) -> float:
     at_limit, at_median = special.ndtri([below, (1 + below) / 2])
     reach = np.log(detected.min() / limit) / np.log(np.median(detected) / limit)
     share = special.ndtr(at_limit + reach * (at_median - at_limit)) - below
-    # Rows with a higher limit could hide values in the gap.
-    return float(share * size * (flagged == limit).mean())
+    return float(share * size)
+
+
+def _surprise_of_gap(flagged: Floats, detected: Floats) -> float:
+    """The same for several limits, as minus the log of the chance that the gap is empty.
+
+    Rows with a higher limit could hide values there, so only those with the lowest one count: under
+    a log-normal, each is below the lowest detect, and happens to be below its limit too.
+    """
+    step = 1 + (len(flagged) + len(detected)) // _GLANCE
+    limits, logs = (np.log(np.sort(x)[::step]) for x in (flagged, detected))
+
+    def cost(point: Floats) -> float:
+        middle, spread = point[0], np.exp(point[1])
+        of_detects = np.sum(((logs - middle) / spread) ** 2 / 2 + point[1])
+        return float(of_detects - special.log_ndtr((limits - middle) / spread).sum())
+
+    from scipy.optimize import minimize  # It is slow to import, and few tables come this far.
+
+    middle, log_spread = minimize(cost, [logs.mean(), 0.0], method="Nelder-Mead").x
+    below_limit, below_detects = special.log_ndtr(
+        (np.array([limits[0], logs[0]]) - middle) / np.exp(log_spread)
+    )
+    return float((flagged == flagged.min()).sum() * (below_detects - below_limit))
+
+
+def unflagged_substitutes(rows: Rows, family: Family) -> Iterator[str]:
+    """With no flag, the values that were filled in are known by a column of limits."""
+    whole = rows.parts.whole
+    source = source_of(whole)
+    name = source and column_of(source)
+    if not (source and name) or is_vouched_for(whole) or family.scale != "continuous":
+        return
+    if not is_numeric(rows.data[name]):
+        return
+    for other, meaning, filled in _limit_columns(rows, name, None):
+        limit = rewrite(whole, {source: in_formula(other)})
+        yield (
+            f"Column {name!r} holds {meaning} in {rows_at(rows.data.index, filled)}, if that is in "
+            f"{other!r}, and those values are read as exact. If they were filled in, write "
+            f"censored({ast.unparse(whole)}, left={limit}); if they were measured, write "
+            f"{rewrite(whole, {source: f'I({ast.unparse(source)})'})}."
+        )
+        return
+
+
+def _limit_columns(rows: Rows, name: str, detected: Mask | None) -> Iterator[tuple[str, str, Mask]]:
+    """Each column of which some values are a usual fraction, and that the `detected` ones reach.
+
+    Where no flag says which are detected, all others are, and the column must be named as a limit.
+    """
+    values = rows.data[name].to_numpy(float)
+    # One non-detect is enough to rule out most columns of a wide table.
+    first = np.argmax(kind_codes(rows.outcome) == LEFT)
+    for other, column in rows.data.items():
+        if column.dtype.kind not in "iuf" or (
+            detected is None and not names_lower_limit(str(other))
+        ):
+            continue
+        limits = column.to_numpy(float)
+        if detected is not None and not 1 < limits[first] / values[first] <= 2 * _SLACK:
+            continue
+        for meaning, (divisor, _) in _DIVISORS.items():
+            filled = (values * divisor <= limits * _SLACK) & (limits <= values * divisor * _SLACK)
+            filled &= (values > 0) if detected is None else ~detected
+            if filled.sum() < _HEAP:
+                continue
+            measured = ~filled if detected is None else detected
+            floors = np.where(np.isnan(limits), limits[filled].min(), limits)
+            if measured.sum() >= _HEAP and (values * _SLACK >= floors)[measured].all():
+                yield str(other), meaning, filled
 
 
 def _exact(rows: Rows) -> Floats:
