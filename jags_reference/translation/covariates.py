@@ -35,8 +35,8 @@ def write_covariate(covariate: CovariateModel, script: Script, spec: Spec, draws
     if (fresh := hidden & ~readings.repeats[source]).any():
         with script.some_rows(f"{stem}_fresh", np.flatnonzero(fresh) + 1):
             script.add(f"{value}[i] <- {f'exp({drawn})' if law.form.of_log else drawn}")
-    if spec.rows.episodes and (hidden & ~fresh).any():
-        _write_repeats(script, stem, spec.rows.episodes.order, readings.hidden & readings.repeats)
+    if readings.episodes and (hidden & ~fresh).any():
+        _write_repeats(script, stem, readings.episodes.order, readings.hidden & readings.repeats)
 
     script.hidden_columns[name] = HiddenColumn(f"{value}[i]", hidden, levels)
     if hidden.any():
