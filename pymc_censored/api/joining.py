@@ -18,7 +18,6 @@ from pymc_censored.answers.states.transitions import (
     State,
     Transition,
     as_state,
-    check_hidden,
     check_likelihood,
     name_of,
 )
@@ -144,8 +143,8 @@ def competing(
     data : pandas, Polars or Arrow table
         One row for each subject, or with ``id=`` for each episode.
     family : str or dict
-        A family of times, or one for each cause. With `shared` or with times in intervals the
-        causes are fitted together, in one family.
+        A family of times, or one for each cause. With `shared`, ``covariates`` or times in
+        intervals, the causes are fitted together, in one family.
     cause : str, optional
         The column of causes, if the outcome is ``bounds()``.
     censored : label or list of labels, optional
@@ -192,7 +191,7 @@ def competing(
     subjects = labels_of(table.index if table.index.is_unique else pd.RangeIndex(len(table)))
     in_intervals = cause or (has_end & (rows.outcome.lower < rows.outcome.upper)).any()
     places: list[tuple[str, str] | None] = [None] * len(arrows)
-    if len(causes) > 1 and (shared or in_intervals):
+    if len(causes) > 1 and (shared or in_intervals or rows.readings):
         tables = [columns.for_cause(rows, x, causes, censored) for x in causes]
         named = dict(zip(map(name_of, arrows), tables, strict=True))
         specs = [stacked_spec(request, rows, named, families, shared)]
@@ -205,7 +204,6 @@ def competing(
         specs = [specify(replace(request, family=own, event=x), frame) for x, own in pairs]
     for arrow, spec in zip(arrows, specs, strict=False):
         check_likelihood(arrow, spec, arrows)
-    check_hidden(dict(zip(map(name_of, arrows), specs, strict=False)))
     # The causes share their rows, and a doubt about those should not wait for the sampler.
     doubts = tuple(dict.fromkeys(doubt for spec in specs for doubt in spec.rows.warnings))
     for doubt in doubts:

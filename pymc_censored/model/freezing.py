@@ -23,6 +23,7 @@ from pymc_censored.model.covariates.nodes import SIZES
 from pymc_censored.model.predictor import Predictor
 from pymc_censored.model.smooth_baselines import SmoothBaseline
 from pymc_censored.model.spec import Request, Spec, specify
+from pymc_censored.model.stacking import with_shared_readings
 from pymc_censored.model.stages.competition import StackedRequest
 
 _ROUNDING = 1e-8
@@ -61,7 +62,7 @@ def thaw(plain: Mapping[str, Plain], table: pd.DataFrame) -> Spec:
     # Format 1 has neither of these.
     edition, warnings = int(plain.get("edition", FIRST)), tuple(map(str, plain.get("warnings", ())))
     settled = replace(request, link=plain["link"], knots=knots)
-    fresh = specify(settled, table, edition=edition, saved=baseline)
+    fresh = with_shared_readings(specify(settled, table, edition=edition, saved=baseline))
     _check_reading(fresh, plain["reading"])
     if (baseline is None) != (fresh.baseline is None):
         raise DataError("Its baseline is missing.")

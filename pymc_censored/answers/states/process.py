@@ -169,7 +169,7 @@ def join(transitions: Sequence[Transition], clock: Clocks) -> Process:
     start_of(arrows)
     for arrow, transition in zip(arrows, transitions, strict=True):
         check_likelihood(arrow, transition.posterior.spec, arrows)
-    check_hidden({x.name: x.posterior.spec for x in transitions})
+    check_hidden({x.name: x.posterior.spec for x in transitions if not x.stacked})
     check_covariates_agree(transitions)
     doubts = check_risk_sets(transitions)
     clocks, about_clocks = settle_clocks(transitions, clock)

@@ -1,7 +1,7 @@
 """One fit of a table that has the rows of every transition, so that they can share terms."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 
 import numpy as np
@@ -17,9 +17,11 @@ from pymc_censored.data.formula.frames import match_column
 from pymc_censored.data.formula.terms import split_at
 from pymc_censored.data.histories import TRANSITION, stack
 from pymc_censored.inference.posterior import Posterior
+from pymc_censored.model.covariates.formulas import formula_of
 from pymc_censored.model.history import check_copies
 from pymc_censored.model.spec import Request, Spec, read, specify
-from pymc_censored.model.stages.competition import StackedRequest
+from pymc_censored.model.stacking import with_shared_readings
+from pymc_censored.model.stages.competition import StackedRequest, has_intervals
 
 _ARROW = re.compile(r"\s*(?:→|->)\s*")
 
@@ -40,11 +42,11 @@ def stacked_spec(
     shared: str | None,
 ) -> Spec:
     """Competing causes in one model. `tables` has the `rows` for each, with the others censored."""
-    check_nothing_is_hidden(rows.readings)
     if len(set(families)) > 1:
         raise DataError(
-            "With shared terms or times in intervals the causes are fitted together, so they need "
-            "one family. Each still has its own baseline, which in 'spline_ph' takes any shape."
+            "With shared terms, covariates= or times in intervals, the causes are fitted together "
+            "and need one family. Each still has its own baseline, which in 'spline_ph' takes any "
+            "shape."
         )
     stay = request.id and f"{request.id} in {TRANSITION}"
     for taken in (name for name in (TRANSITION, stay) if name in rows.data):
@@ -62,18 +64,24 @@ def stacked_spec(
         *([shared.lstrip("~ ")] if shared else []),
     ]
     sides = ({"cure": "1"} if request.cure else {}) | dict(request.formulas)
+    sides = {name: x for name, x in sides.items() if name not in rows.readings}
+    formulas = {name: f"~ {by_transition(x.lstrip('~ '))}" for name, x in sides.items()}
+    # A covariate's own regression knows nothing of causes.
+    formulas |= {name: formula_of(name, rows, request.formulas) for name in rows.readings}
     options = {field.name: getattr(request, field.name) for field in fields(request)} | {
         "formula": f"{outcome} ~ {' + '.join(terms)}",
-        "formulas": {name: f"~ {by_transition(x.lstrip('~ '))}" for name, x in sides.items()},
+        "formulas": formulas,
         "event": None if request.event is None else 1,
         "id": stay,
         # The rows have been chosen, and every cause must keep them all.
         "missing": "error",
     }
-    spec = specify(StackedRequest(**options, n_causes=len(tables)), table)
-    if spec.dependence:
+    spec = with_shared_readings(specify(StackedRequest(**options, n_causes=len(tables)), table))
+    if rows.readings and (rows.episodes or has_intervals(spec.row_stages)):
         raise DataError(
-            f"Among shared terms, {spec.dependence.label} must be sampled. Give it noise=True."
+            f"A subject has one hidden value of {listing(map(repr, rows.readings))} for all "
+            "causes. That can be integrated out only with exact times and one row a subject, so "
+            "it cannot go with id= or with times in intervals."
         )
     # Notes and doubts are about the rows as the user gave them.
     return replace(spec, rows=replace(spec.rows, notes=rows.notes, warnings=rows.warnings))
@@ -88,7 +96,12 @@ def transitions_in(posterior: Posterior, column: str) -> list[Transition]:
             f"tells them apart, but its formula does not read {column!r}. Name that column in "
             "transition=, or give each transition a fit of its own."
         )
-    check_nothing_is_hidden(rows.readings)
+    if rows.readings and not isinstance(posterior.spec.request, StackedRequest):
+        raise DataError(
+            f"A subject has one hidden value of {listing(map(repr, rows.readings))}, but this fit "
+            "gives each of its transitions another. For competing causes, use pc.competing. For "
+            "other states, fit the transitions apart, with that covariate in only one of them."
+        )
     for cell in rows.data[name][rows.weights > 0].unique():
         states = [as_state(x) for x in _ARROW.split(str(cell).strip()) if x]
         if len(states) != 2 or states[0] == states[1] or tuple(states) in found:
@@ -99,15 +112,6 @@ def transitions_in(posterior: Posterior, column: str) -> list[Transition]:
         arrow = states[0], states[1]
         found[arrow] = Transition.of(posterior, *arrow, rows.data, place=(name, cell))
     return list(found.values())
-
-
-def check_nothing_is_hidden(covariates: Collection[str]) -> None:
-    if covariates:
-        raise DataError(
-            f"A subject has one hidden value of {listing(map(repr, covariates))}, in covariates=, "
-            "but each of its transitions would get another. Fit the transitions apart, with that "
-            "covariate in the formula of only one, and join them with pc.multistate."
-        )
 
 
 def check_covariates_agree(transitions: Sequence[Transition]) -> None:

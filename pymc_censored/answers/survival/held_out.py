@@ -101,6 +101,19 @@ class HeldOut:
             self._unreliable.update(wanted[rough[~(k <= good_k(size))]].tolist())
         return np.exp(logs)[:, places]
 
+    def _given_survival(self, fold: Fold, rows: Integers, shares: Floats, until: float) -> Floats:
+        """Lasting until then, through any earlier episodes, says something of a latent value."""
+        sample, subjects = self.follow_up.sample, self.follow_up.subjects
+        wanted, places = np.unique(subjects[rows], return_inverse=True)
+        past = np.isin(subjects, wanted) & (sample.start <= until) & (fold.weights > 0)
+        law, parameters = fold.law_of(np.flatnonzero(past))
+        ends = sample.start[past], np.clip(sample.lower[past], sample.start[past], until)
+        entered, left = (law.log_sf(time, parameters) for time in ends)
+        lasted = np.zeros((len(wanted), len(shares)))
+        np.add.at(lasted, np.searchsorted(wanted, subjects[past]), (left - entered).T)
+        with np.errstate(divide="ignore"):
+            return special.softmax(np.log(shares) + lasted[places].T, axis=0)
+
     def risks(self, cohort: Cohort, horizons: Floats) -> tuple[Integers, Floats, Floats]:
         """Places in the cohort, their copies, and (places, horizons) chances of an event by then.
 
@@ -114,10 +127,7 @@ class HeldOut:
                 (law, parameters), shares = fold.law_of(rows), self.shares(fold, rows)
                 alive = law.log_sf(cohort.landmark, parameters) if cohort.landmark > -np.inf else 0
                 if cohort.landmark > -np.inf and (fold.cases.hidden or fold.cases.spec.dependence):
-                    # Lasting to the landmark says something of a row's own latent value.
-                    entered = law.log_sf(self.follow_up.sample.start[rows], parameters)
-                    with np.errstate(divide="ignore"):
-                        shares = special.softmax(np.log(shares) + alive - entered, axis=0)
+                    shares = self._given_survival(fold, rows, shares, cohort.landmark)
                 chances = (-np.expm1(law.log_sf(at, parameters) - alive) for at in horizons)
                 risks.append(np.column_stack([(shares * each).sum(0) for each in chances]))
         copies = [f.weights[cohort.rows[own]] for f, own in zip(self.folds, places, strict=True)]

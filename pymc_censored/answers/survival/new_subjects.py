@@ -34,6 +34,7 @@ def with_new_rows(posterior: Posterior, new: Table) -> tuple[Spec, Cases]:
     if episodes := rows.episodes:
         found = (match_column(name, cases.frame.columns) for name in variables_of(spec))
         episodes = episodes.with_spells_of(cases.frame[name] for name in found if name)
+        cases = replace(cases, hidden=cases.hidden and cases.hidden.along(episodes))
     return replace(spec, rows=replace(rows, designs=cases.designs, episodes=episodes)), cases
 
 

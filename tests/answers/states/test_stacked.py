@@ -9,6 +9,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import pymc_censored as pc
+from jags_reference import NotExpressible, crosscheck
 from pymc_censored.inference.posterior import posterior_of
 from pymc_censored.inference.target import Target
 from tests.answers.states import histories
@@ -22,6 +23,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::pymc_censored.CensoredWarning")
 
 STUDY = tables.study(40)
 SURV, BOUNDS = "Surv(time, cause) ~ x", "bounds(last_well, first_ill) ~ x"
+TOGETHER = [
+    {"formula": BOUNDS},
+    {"shared": "(1 | site)"},
+    {"formula": SURV + " + log(lead)", "covariates": {"lead": "lognormal"}},
+]
 
 
 def competing(formula=SURV, table=STUDY, family="weibull_ph", **options):
@@ -104,9 +110,13 @@ def test_constant_hazards_have_a_closed_form_and_the_criteria_score_whole_subjec
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("family", ["weibull", "spline_ph"])
-def test_pymcs_model_has_the_same_integral(family):
-    spec = whole(competing(BOUNDS, family=family, shared="(1 | site)")).spec
+@pytest.mark.parametrize(
+    "options",
+    [*TOGETHER, {"formula": BOUNDS, "family": "spline_ph", "shared": "(1 | site)"}],
+    ids=str,
+)
+def test_pymcs_model_has_the_same_density(options):
+    spec = whole(competing(**options)).spec
     assert_is_pymcs_density(Target(spec, spec.rows.weights))
 
 
@@ -141,6 +151,44 @@ def test_a_new_centre_has_one_effect_on_every_cause():
     assert not np.allclose(found.sel(state="start").values.ravel(), typical, 0.05)
 
 
+def with_lead(**options):
+    options |= {"covariates": {"lead": "lognormal"}, "family": "exponential_ph"}
+    return competing("Surv(time, cause) ~ log(lead)", **options)
+
+
+def test_a_subject_has_one_hidden_value_for_all_its_causes():
+    posterior = whole(states := with_lead())
+    draw = {name: x[0] for name, x in posterior.draws.items()}
+    law = stats.norm(draw["lead_Intercept"], draw["lead_sigma"])
+    level, slopes = draw["Intercept"] + np.array([0, draw["beta"][0]]), draw["beta"][1:]
+
+    def given(z, row):
+        rates = dict(zip(["death", "relapse"], np.exp(level + slopes * z), strict=True))
+        return rates.get(row["cause"], 1) * np.exp(-row["time"] * sum(rates.values()))
+
+    hidden, limit = STUDY[STUDY["lead"] == "<0.5"], np.log(0.5)
+    expected = [
+        integrate.quad(lambda z, row=row: law.pdf(z) * given(z, row), -12, limit)[0]
+        for _, row in hidden.iterrows()
+    ]
+    found = by_subject(states)[0, hidden.index]
+    np.testing.assert_allclose(found, np.log(expected / law.cdf(limit)), atol=2e-3)
+    # Each reading counts once, however many causes there are.
+    exact = np.log(STUDY["lead"].drop(hidden.index).astype(float))
+    seen = (law.logpdf(exact) - exact).sum() + len(hidden) * law.logcdf(limit)
+    assert posterior.spec.log_seen(posterior.draws)[0, 0] == pytest.approx(seen, abs=1e-2)
+
+
+def test_a_prediction_gives_every_cause_the_same_hidden_value():
+    draws = whole(states := with_lead()).draws
+    found = states.predict({"lead": ["<0.5"]}, at=2, summary=False).values.reshape(-1, 3)
+    rates = -np.log(found[:, :1]) / 2 * found[:, 1:] / found[:, 1:].sum(1, keepdims=True)
+    levels = draws["Intercept"][:, None] + draws["beta"][:, :1] * [0, 1]
+    implied = (np.log(rates) - levels) / draws["beta"][:, 1:]
+    np.testing.assert_allclose(implied[:, 0], implied[:, 1], atol=1e-6)
+    assert (implied < np.log(0.5)).all()
+
+
 def stacked_illness_death(outcome=FORWARD, clock="forward"):
     """At `TRUTH`, as `histories.true_fits` are."""
     table = histories.tables(histories.study(clock=clock), stacked=True)
@@ -171,7 +219,7 @@ def test_a_stacked_fit_answers_as_separate_fits_with_the_same_hazards_do(outcome
     assert len(pc.compare({"together": together, "apart": apart}).table) == 2
 
 
-@pytest.mark.parametrize("options", [{"formula": BOUNDS}, {"shared": "(1 | site)"}], ids=str)
+@pytest.mark.parametrize("options", TOGETHER, ids=str)
 def test_it_is_saved_and_pickled_whole(options, tmp_path):
     states = competing(**options)
     states.save(tmp_path / "model.nc")
@@ -182,7 +230,7 @@ def test_it_is_saved_and_pickled_whole(options, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("options", [{"formula": BOUNDS}, {"shared": "(1 | site)"}], ids=str)
+@pytest.mark.parametrize("options", TOGETHER, ids=str)
 def test_it_is_reported(options, tmp_path):
     page = competing(**options).report(tmp_path / "page.html").read_text("utf-8")
     assert "start → relapse" in page and "all transitions" in page
@@ -227,12 +275,17 @@ def test_episodes_are_followed_within_each_cause():
         ({"shared": "z", "table": STUDY.replace("death", "relapse")}, "nothing to share"),
         ({"formula": BOUNDS, "table": STUDY.assign(first_ill=99)}, "upper bound disagree"),
         ({"formula": BOUNDS + " + lead", "covariates": {"lead": "lognormal"}}, "one hidden value"),
-        ({"formula": SURV + " + lead", "covariates": {"lead": "lognormal"}}, "one hidden value"),
     ],
 )
 def test_what_competing_cannot_fit_together_is_refused(options, message):
     with pytest.raises(pc.DataError, match=message):
         competing(**options)
+
+
+def test_a_shared_series_is_sampled():
+    assert whole(competing(shared="ar(visit, by=site, noise=True)")).spec.fields
+    with pytest.raises(pc.DataError, match="noise=True"):
+        competing(shared="ar(visit, by=site)")
 
 
 def test_what_needs_exact_risk_sets_is_refused():
@@ -258,9 +311,16 @@ def test_a_stacked_table_that_is_unclear_is_refused(terms, change, message):
 
 
 @pytest.mark.slow
-def test_constant_hazards_in_wide_intervals_are_recovered_and_jags_refuses_them():
-    from jags_reference import NotExpressible, crosscheck
+@pytest.mark.parametrize("options", TOGETHER[1:], ids=str)
+def test_jags_agrees_on_what_the_causes_share(options):
+    pytest.importorskip("pyjags")
+    options = {"formula": SURV, "family": "exponential_ph", "censored": "alive"} | options
+    states = pc.competing(data=STUDY, **options, seed=1, cores=1, progressbar=False)
+    assert crosscheck(states).passed, states.crosscheck
 
+
+@pytest.mark.slow
+def test_constant_hazards_in_wide_intervals_are_recovered_and_jags_refuses_them():
     rng, rates = np.random.default_rng(3), np.array([0.6, 0.2])
     times = rng.exponential(1 / rates, (400, 2))
     lower, seen = np.minimum(2 * np.floor(times.min(1) / 2), 4), times.min(1) < 4

@@ -11,7 +11,7 @@ from pymc_censored.inference.posterior import posterior_of
 from tests.answers.posed import posed
 from tests.answers.states.histories import by_state
 from tests.catalogue import tables
-from tests.catalogue.models import SURV, model
+from tests.catalogue.models import EPISODES, SURV, model
 from tests.catalogue.pairs import combined
 from tests.catalogue.posing import points_for, pose, spec_of
 from tests.shared import fit, slow
@@ -48,6 +48,7 @@ def survival_below_the_limit(time, other_rate=0.0):
         ("covariates=",),
         ("ar(noise=True)",),
         ("id=", "weights="),
+        ("id=", "covariates="),
         slow(("ar()",)),
         slow(("covariates=", "ar(noise=True)")),
     ],
@@ -66,10 +67,13 @@ def test_every_check_takes_the_fitted_subjects_and_new_ones(features):
     assert fitted.at_risk(at=1).iloc[0, 0] > 0
 
 
-@pytest.mark.parametrize("given", [None, 6.0])
-def test_a_hidden_covariate_is_averaged_over_among_those_still_at_risk(given):
-    table = STUDY.assign(time=STUDY["time"] + 8)
-    held = hold_out(posterior_of(with_hidden_lead(table=table)), "This", table, None, False)
+@pytest.mark.parametrize(("given", "split"), [(None, False), (6.0, False), (6.0, True)])
+def test_a_hidden_covariate_is_averaged_over_among_those_still_at_risk(given, split):
+    table = STUDY.assign(entry=0.0, time=STUDY["time"] + 8, subject=STUDY.index)
+    if split:
+        table = pd.concat([table.assign(entry=5.0), table.assign(time=5.0, status=0)])
+    fitted = with_hidden_lead(EPISODES + "log(lead)", table, id="subject")
+    held = hold_out(posterior_of(fitted), "This", table, None, False)
     horizons = np.array([10.0])
     places, _, risks = held.risks(held.follow_up.cohort(given, horizons), horizons)
     hidden = risks[(table["lead"] == "<0.5").to_numpy()[places]]
