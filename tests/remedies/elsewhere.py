@@ -7,6 +7,11 @@ message is never excused by an old one that has the same key.
 #: The file and the test that follow the remedy. Most need a sampler, a compile or a binary file.
 FOLLOWED_BY = [
     (
+        "answers: noise=",
+        "answers/survival/test_combinations.py",
+        "test_sensitivity_takes_the_series_that_its_refusal_asks_for",
+    ),
+    (
         "answers: start=",
         "answers/states/test_probabilities.py",
         "test_the_time_of_entry_cannot_be_known_beforehand",
