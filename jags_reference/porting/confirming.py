@@ -1,5 +1,6 @@
 """Run a translated model in JAGS too, and keep the comparison as a test."""
 
+import json
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -50,15 +51,14 @@ HERE = Path(__file__).parent
 
 def test_pymc_agrees_with_jags():
     translation = jags_reference.to_pymc(
-        HERE / {model!r},
-        HERE / {data!r},
-        inits=[HERE / name for name in {inits!r}],
-    )
+        HERE / {model},
+        HERE / {data},
+{inits}    )
     check = translation.crosscheck(
-        monitor={monitor!r},
-        reference=HERE / {reference!r},
-        seed={seed!r},
-        draws={draws!r},
+        monitor={monitor},
+        reference=HERE / {reference},
+        seed={seed},
+        draws={draws},
         progressbar=False,
     )
     assert check.passed, repr(check)
@@ -106,17 +106,16 @@ class Confirmation(Agreement):
         names = {"model": f"{file.stem}.bug", "data": f"{file.stem}-data.R"}
         inits = [f"{file.stem}-inits{k + 1}.R" for k in range(len(starts))]
         reference, draws = f"{file.stem}-jags.nc", self.idata["posterior"].sizes["draw"]
+        filled = {**names, "reference": reference, "draws": draws, "seed": int(self._seed)}
+        filled["monitor"] = list(self._monitor)
+        listed = ", ".join(f"HERE / {json.dumps(x)}" for x in inits)
         texts = {
             names["model"]: inputs.graph.program.code,
             names["data"]: write_dump(inputs.data),
             **dict(zip(inits, map(write_dump, starts), strict=True)),
             file.name: _TEST.format(
-                **names,
-                inits=inits,
-                monitor=list(self._monitor),
-                reference=reference,
-                seed=self._seed,
-                draws=draws,
+                **{name: json.dumps(x) for name, x in filled.items()},
+                inits=f"        inits=[{listed}],\n" * bool(inits),
             ),
         }
         record(self.jags, file.with_name(reference))

@@ -51,19 +51,19 @@ def sample_nuts(landscape: Landscape, whitening: Whitening, settings: Settings, 
     work = trial.statistics["n_steps"].mean() * step_cost * settings.chains * settings.draws
     spare = int(np.clip(_CHEAP_WORK // work, 1, _MOST_SPARE))
     usual = replace(settings.branch(2), draws=spare * settings.draws)
-    first = run(whitening, usual, _USUAL_ACCEPTANCE)
+    first = run(whitening, usual, _USUAL_ACCEPTANCE).thinned(spare)
     diverged = first.statistics["diverging"].mean()
-    first = first.thinned(spare)
+    needs_care = diverged > (0 if spare > 1 else DIVERGING_SHARE)
     shortfall = shortfall_of(first.points, settings.chains, landscape.n_leading)
     work = first.statistics["n_steps"].sum() * step_cost
     affordable = min(_MOST_WORK // work, _MOST_CELLS // first.points.size, _MOST_THINNING)
-    is_good = shortfall <= 1 and diverged <= DIVERGING_SHARE
+    is_good = shortfall <= 1 and not needs_care
     if is_good or affordable < spare or diverged > _HOPELESS_SHARE:
         return first
     whitening = _refitted(landscape, whitening, first.points, rng)
     thinning = int(min(np.ceil(spare * max(shortfall, 1)), affordable))
     longer = replace(settings.branch(3), draws=thinning * settings.draws, tune=2 * settings.tune)
-    acceptance = _CAUTIOUS_ACCEPTANCE if diverged > DIVERGING_SHARE else _USUAL_ACCEPTANCE
+    acceptance = _CAUTIOUS_ACCEPTANCE if needs_care else _USUAL_ACCEPTANCE
     return run(whitening, longer, acceptance).thinned(thinning)
 
 

@@ -65,7 +65,9 @@ def plan_for(graph: Graph) -> Plan:
     optional = varying - left_out - needed
     derived = _derived(web, [x for x in computed if x in optional], left_out)
     kept = web.upstream([*needed, *(x for x in computed if x.name in derived)])
-    kept |= {x for x in computed if x not in varying and x not in left_out}
+    # Subscripts, limits and loops may read any constant.
+    drawn = {x for x, own in graph.relations.items() if any(y.stochastic for y, _ in own)}
+    kept |= {x for x in computed if x not in varying and x.name not in drawn}
     steps = in_order(graph, [x for x in [*computed, *random] if x in kept and x not in left_out])
     fixed = _fixed_steps(graph, steps, roles.remainders)
     children = {child.piece for each in summed for child in each.children}
