@@ -142,7 +142,7 @@ class Answers(SurvivalChecks):
         ----------
         covariate : str, optional
             Draw this censored covariate, and not the outcome. Calls with the same `draws` and
-            `seed` give parts of the same joint draws.
+            `seed` give parts of the same joint draws. A category is given by its own labels.
         draws : int, optional
             How many to take from each chain, evenly spaced; by default, all.
         seed : int, optional

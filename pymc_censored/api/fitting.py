@@ -78,8 +78,9 @@ def fit(
         A right-hand side for another parameter: ``{"sigma": "~ lab"}``.
     covariates : dict, optional
         A family for each covariate that holds limits, ranges or empty cells:
-        ``{"lead": "lognormal"}``. It is modelled given the other covariates, or its own entry in
-        `formulas`, and its hidden values are integrated out.
+        ``{"lead": "lognormal", "smoker": "bernoulli", "stage": "categorical"}``. It is modelled
+        given the other covariates, or its own entry in `formulas`, and its hidden values are
+        integrated out.
     cure : bool
         Let a share of subjects never have the event. A formula for ``"cure"`` implies it.
     knots : int or sequence of float, optional

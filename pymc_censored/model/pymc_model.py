@@ -14,9 +14,7 @@ from pymc_censored.likelihood.custom.rows import Likelihood
 from pymc_censored.likelihood.custom.variables import observe
 from pymc_censored.likelihood.precision import in_float64
 from pymc_censored.likelihood.support import cut_bounds, stand_ins, truncation_range
-from pymc_censored.model.building import Axis, Dependent, Free, Graph
-from pymc_censored.model.covariates.graph import READINGS, Ingredients, integrate
-from pymc_censored.model.predictor import Predictor
+from pymc_censored.model.building import Axis, Dependent, Free
 from pymc_censored.model.spec import BEND, OUTCOME, ROW, Spec
 from pymc_censored.model.stages.base import Shifts
 from pymc_censored.model.variables import declare
@@ -105,16 +103,10 @@ class Built:
         weights = self.rows(spec.rows.weights, "weights")
         rows = Likelihood(law, observed, lower, upper, within, weights, (*parameters,))
         self.model.add_coord(ROW, length=len(outcome))
-        if stage := spec.marginalising:
-
-            def given(positions: Integers, shifts: Shifts) -> list[Tensor]:
-                return spec.fold(_InModel(spec, self, positions, shifts))[1]
-
-            names = (name for x in spec.covariates for name in x.predictors)
-            values = {name: _sum(spec.predictors[name], self) for name in names}
-            values |= {name: self[name] for name in spec.priors}
-            rows, readings = integrate(Ingredients(stage, rows, given, values, self, hold))
-            observe(self.model, READINGS, readings, dims=(ROW,))
+        for stage in spec.row_stages:
+            rows, others = stage.observe(rows, _InModel(spec, self))
+            for name, likelihood in others.items():
+                observe(self.model, name, likelihood, dims=(ROW,))
         observe(self.model, OUTCOME, rows, dims=(ROW,))
         return weights
 
@@ -151,10 +143,17 @@ class _InModel:
     def at(self, positions: Integers) -> "_InModel":
         return replace(self, some=positions)
 
+    def predictor(self, name: str) -> Tensor:
+        parts = [part for term in self.spec.predictors[name].terms for part in term.graph(self)]
+        return pt.add(*parts) if len(parts) > 1 else parts[0] if parts else pt.zeros(())
+
+    def folded(self, positions: Integers, shifts: Shifts) -> list[Tensor]:
+        return self.spec.fold(replace(self, some=positions, shifts=shifts))[1]
+
     def of_model(self) -> list[Tensor]:
         spec = self.spec
         values = {name: self[name] for name in spec.plain_names}
-        values |= {name: _sum(predictor, self) for name, predictor in spec.predictors.items()}
+        values |= {name: self.predictor(name) for name in spec.predictors}
         if self.shifts:
             values |= {name: values[name] + x for name, x in self.shifts(self.positions).items()}
         if bends := [part for term in spec.main.bending for part in term.bend_graph(self)]:
@@ -162,8 +161,3 @@ class _InModel:
         numbers = spec.baseline.numbers if spec.baseline else None
         trials = None if spec.rows.trials is None else self.rows(spec.rows.trials, "trials")
         return spec.arrange(values, trials, None if numbers is None else hold(numbers, "knots"))
-
-
-def _sum(predictor: Predictor, model: Graph) -> Tensor:
-    parts = [part for term in predictor.terms for part in term.graph(model)]
-    return pt.add(*parts) if len(parts) > 1 else parts[0] if parts else pt.zeros(())

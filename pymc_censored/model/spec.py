@@ -97,7 +97,8 @@ class Spec:
         if not self.hidden:
             return inner
         law, weights = inner[-1].law if inner else law, self.rows.weights
-        return (*inner, Marginalising(self.hidden, law, self.given, weights, bool(history)))
+        looks_back = any(stage.looks_back for stage in inner)
+        return (*inner, Marginalising(self.hidden, law, self.given, weights, looks_back))
 
     def fold(self, inputs: Inputs) -> tuple[Law, list[Numeric]]:
         """The law that scores some fitted rows, and its parameters."""

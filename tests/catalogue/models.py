@@ -120,6 +120,23 @@ OPTIONS = {
     "cure": model(SURV + "x", "weibull", cure=True),
     "cure_formula": model(SURV + "x", "weibull_ph", formulas={"cure": "~ arm * x"}),
     "covariate": model(TOBIT + "x + log(lead)", covariates={"lead": "lognormal"}),
+    "binary_covariate": model(SURV + "x * smoker", "weibull", covariates={"smoker": "bernoulli"}),
+    "categorical_covariate": model(TOBIT + "x + region", covariates={"region": "categorical"}),
+    "count_covariate": model(TOBIT + "x + births", covariates={"births": "poisson"}),
+    "smooth_of_covariate": model(TOBIT + "s(log(lead), k=4)", covariates={"lead": "lognormal"}),
+    "slopes_of_covariate": model(
+        TOBIT + "log(lead) + (log(lead) | site)", covariates={"lead": "lognormal"}
+    ),
+    "covariate_in_sigma": model(
+        TOBIT + "x", formulas={"sigma": "~ smoker"}, covariates={"smoker": "bernoulli"}
+    ),
+    "covariate_of_subjects": model(
+        EPISODES + "x * smoker",
+        "weibull",
+        id="subject",
+        covariates={"smoker": "bernoulli"},
+        table=tables.episodes,
+    ),
     "event": model("Surv(time, cause) ~ x", "weibull", event=["relapse", "death"]),
     "labels": model("count ~ x", "poisson", labels={"<3": "0 to 2"}),
     "missing": model("first_ill ~ x", "lognormal", missing="drop"),

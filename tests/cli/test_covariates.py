@@ -4,6 +4,7 @@ import re
 import shlex
 
 import pymc_censored as pc
+from tests.catalogue.tables import study
 from tests.model.covariates.tables import FORMULA, TRUTH, lead_table
 from tests.shared import assert_recovers
 
@@ -20,6 +21,16 @@ def test_the_error_names_the_option_and_following_it_fits_the_covariate(run):
     saved = pc.load("fit.nc")
     assert "lead_sigma ~ HalfNormal(sigma=2)" in repr(saved)
     assert_recovers(saved, TRUTH)
+
+
+def test_a_category_with_empty_cells_is_fitted_and_saved(run):
+    study().to_csv("study.csv", index=False)
+    arguments = "study.csv", "y ~ x + region", "--covariate", "region=categorical"
+    checked = run("check", *arguments, "--family", "normal")
+    assert "51 known, 9 empty" in " ".join(checked.text.split())
+    fitted = run("fit", *arguments, "--draws", 200, "--chains", 2, "--seed", 1, "--save", "fit.nc")
+    assert fitted.status == 0
+    assert {"region[T.west]", "region[west]_x"} <= set(pc.load("fit.nc").summary().index)
 
 
 def test_the_option_needs_a_column_and_a_family(run):

@@ -95,7 +95,7 @@ def _check_places(rows: Rows) -> None:
                 f"The covariate {name!r} is in no term of the formula. Leave it out of covariates: "
                 "the fit will still compare with those that have it."
             )
-        for group in () if rows.episodes else rows.designs[""].groups:
+        for group in rows.designs[""].groups:
             _check_varies(readings, group)
 
 
@@ -142,9 +142,11 @@ def check_memory(rows: Rows, history: History | None) -> None:
 def _check_varies(readings: Readings, group: GroupDesign) -> None:
     """Rows that share one hidden value are no independent looks at it."""
     cells = pd.DataFrame({"level": group.codes, "lower": readings.lower, "upper": readings.upper})
+    # A subject's episodes do share one.
+    cells, places = cells[~readings.repeats], group.places[~readings.repeats]
     kinds = cells[np.isfinite(cells[["lower", "upper"]]).any(axis=1)].value_counts().reset_index()
     repeated = (kinds["count"] > 1) & (kinds["lower"] == kinds["upper"])
-    shared = (np.bincount(group.places)[group.places] > 1) & readings.hidden
+    shared = (np.bincount(places)[places] > 1) & readings.hidden[~readings.repeats]
     if kinds["level"].is_unique and repeated.sum() > 1 and shared.any():
         raise DataError(
             f"The covariate {readings.name!r} has one value for each {group.factor!r}, and "

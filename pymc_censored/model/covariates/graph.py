@@ -1,9 +1,10 @@
 """The integral over hidden covariates in PyTensor, from the same nodes as in NumPy."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.gradient import disconnected_grad
@@ -13,14 +14,11 @@ from pymc_censored.base.types import Floats, Integers, Numeric, Tensor
 from pymc_censored.likelihood.custom.rows import Likelihood
 from pymc_censored.likelihood.laws.base import ALL_ROUNDING, Parameters
 from pymc_censored.likelihood.laws.composite import Altered
-from pymc_censored.model.building import Graph
 from pymc_censored.model.covariates.marginal import Marginalising
 from pymc_censored.model.covariates.models import CovariateModel
 from pymc_censored.model.covariates.nodes import Nodes
 from pymc_censored.model.covariates.slopes import Slope
-from pymc_censored.model.stages.base import Shifts
-
-type Hold = Callable[[ArrayLike], Tensor]
+from pymc_censored.model.stages.base import InGraph
 
 #: The variable that holds the likelihood of the covariates' readings.
 READINGS = "covariates"
@@ -48,23 +46,12 @@ def _refusal() -> DataError:
     )
 
 
-@dataclass(frozen=True)
-class Ingredients:
-    stage: Marginalising
-    #: All rows at their stand-ins.
-    outcome: Likelihood
-    #: The parameters of some rows, with something added to their predictors.
-    given: Callable[[Integers, Shifts], list[Tensor]]
-    #: The covariates' predictors at the stand-ins, and their plain parameters.
-    values: Mapping[str, Tensor]
-    model: Graph
-    hold: Hold
-
-
-def integrate(parts: Ingredients) -> tuple[Likelihood, Likelihood]:
-    """The outcome given the readings, and the readings themselves."""
-    hidden, outcome, hold = parts.stage.hidden, parts.outcome, parts.hold
-    blocks = [_Block(parts, nodes.rows) for nodes in hidden.nodes.values()]
+def integrate(
+    stage: Marginalising, outcome: Likelihood, inputs: InGraph
+) -> tuple[Likelihood, dict[str, Likelihood]]:
+    """The outcome given the readings, from that at the stand-ins; and the readings themselves."""
+    hidden = stage.hidden
+    blocks = [_Block(stage, outcome, inputs, nodes.rows) for nodes in hidden.nodes.values()]
     order = hold(np.argsort(np.concatenate([block.rows for block in blocks])))
     pairs = zip(*(block.scores() for block in blocks), strict=True)
     given, seen = (pt.concatenate(each)[order] for each in pairs)
@@ -74,26 +61,29 @@ def integrate(parts: Ingredients) -> tuple[Likelihood, Likelihood]:
     # The readings have no one value to show, so their variable counts the hidden ones.
     shown = hold(np.sum([own.hidden for own in hidden.readings.values()], axis=0, dtype=float))
     # A refit leaves out outcomes and keeps every reading, so these have weights of their own.
-    weights = hold(hidden.runs.once(parts.stage.weights))
+    weights = hold(hidden.runs.once(stage.weights))
     law = Prescored(hidden.covariates[0].law)
-    return outcome, Likelihood(law, shown, shown, shown, None, weights, (seen, shown, shown))
+    readings = Likelihood(law, shown, shown, shown, None, weights, (seen, shown, shown))
+    return outcome, {READINGS: readings}
 
 
 class _Block:
     """Rows in which the same covariates are hidden. Vectors are (nodes..., rows), flattened."""
 
-    def __init__(self, parts: Ingredients, rows: Integers) -> None:
-        self.parts, self.stage, self.hold = parts, parts.stage, parts.hold
-        self.hidden, self.runs = parts.stage.hidden, parts.stage.hidden.runs
+    def __init__(
+        self, stage: Marginalising, outcome: Likelihood, inputs: InGraph, rows: Integers
+    ) -> None:
+        self.stage, self.inputs = stage, inputs
+        self.hidden, self.runs = stage.hidden, stage.hidden.runs
         self.rows = self.runs.whole(rows)[0]
         self.nodes = self.hidden.nodes_of(self.rows)
         #: The same nodes at the first row of each run, where the covariates' own laws are taken.
         self.first = self.hidden.nodes_of(self.runs.sources[self.rows])
-        self.length = self.hold(np.array(len(self.rows)))
-        self.still = parts.outcome.take(self.spread(self.rows))
+        self.length = hold(np.array(len(self.rows)))
+        self.still = outcome.take(self.spread(self.rows))
 
     def spread(self, array: np.ndarray) -> Tensor:
-        return self.hold(np.broadcast_to(array, self.nodes.shape).flatten())
+        return hold(np.broadcast_to(array, self.nodes.shape).flatten())
 
     def by_row(self, vector: Tensor) -> Tensor:
         return vector.reshape((-1, self.length))
@@ -117,8 +107,8 @@ class _Block:
 
     def earlier(self, terms: Tensor) -> Tensor:
         """(nodes, rows): the log-likelihood of the earlier rows of each run."""
-        counted = self.hold(self.stage.weights[self.rows] > 0)
-        return self.runs.before(pt.where(counted, terms, 0.0), self.rows, self.hold)
+        counted = hold(self.stage.weights[self.rows] > 0)
+        return self.runs.before(pt.where(counted, terms, 0.0), self.rows, hold)
 
     def kept(self, moved: Likelihood, weights: Tensor) -> Tensor:
         """The nodes that add to a likelihood. The rows of a run keep the same ones."""
@@ -131,7 +121,7 @@ class _Block:
         kept = joint >= joint.max(0, keepdims=True) - _NEGLIGIBLE
         if not self.stage.is_shared:
             return kept.ravel() & usable
-        firsts = self.hold(self.places(self.first.rows))
+        firsts = hold(self.places(self.first.rows))
 
         def in_any_row(mask: Tensor) -> Tensor:
             return pt.zeros_like(joint)[:, firsts].inc(mask)[:, firsts] > 0
@@ -148,19 +138,20 @@ class _Block:
         if self.stage.moves_others:
 
             def of_rows(rows: Integers) -> dict[str, Tensor]:
-                places = self.hold(self.places(rows))
+                places = hold(self.places(rows))
                 return {name: self.by_row(x)[:, places] for name, x in shifts.items()}
 
-            pairs = zip(self.parts.given(self.rows, of_rows)[1:], others, strict=True)
+            pairs = zip(self.inputs.folded(self.rows, of_rows)[1:], others, strict=True)
             others = [moved.ravel() if moved.ndim == 2 else still for moved, still in pairs]
         return replace(self.still, parameters=(eta + shifts.get("", 0.0), *others))
 
     def log_weights(self, covariate: CovariateModel) -> Tensor:
         """The chance of its reading given the earlier covariates, shared out among its nodes."""
         name, law, first = covariate.name, covariate.law, self.first
-        values = dict(self.parts.values)
+        values = {x.name: self.inputs.scalar(x.name) for x in covariate.parameters}
         for own in covariate.predictors:
-            eta = values[own][self.spread(first.rows)] if values[own].ndim else values[own]
+            eta = self.inputs.at(first.rows).predictor(own)
+            eta = eta[self.spread(np.arange(len(first.rows)))] if eta.ndim else eta
             values[own] = eta + self.shift(own, first) if own in first.changes else eta
         parameters = covariate.arrange(values)
         lower, upper = (self.spread(x[first.rows]) for x in self.hidden.readings[name].news)
@@ -169,7 +160,7 @@ class _Block:
             return chance
         x, widths = self.spread(first.values[name]), self.spread(first.log_widths[name])
         size, *later = first.shape[-first.values[name].ndim :]
-        shape = (-1, self.hold(np.array(size)), self.hold(np.prod(later)))
+        shape = (-1, hold(np.array(size)), hold(np.prod(later)))
         logs = (law.log_prob(x, x, parameters) + widths).reshape(shape)
         return chance + (logs - _log_sum(logs, 1)).ravel()
 
@@ -180,13 +171,18 @@ class _Block:
         def coefficient(slope: Slope) -> Tensor | float:
             if slope.variable is None:
                 return 1.0
-            variable = self.parts.model[slope.variable]
+            variable = self.inputs.scalar(slope.variable)
             if slope.group is not None:
                 return variable[self.spread(own.groups[slope.group].design.places[nodes.rows])]
-            return variable if slope.position is None else variable[self.hold(slope.position)]
+            return variable if slope.position is None else variable[hold(slope.position)]
 
         pairs = zip(own.slopes, nodes.changes[name], strict=True)
         return pt.add(*(coefficient(slope) * self.spread(change) for slope, change in pairs), 0.0)
+
+
+def hold(value: ArrayLike) -> Tensor:
+    """Never as a constant: PyTensor would compile and fold each operation on the nodes apart."""
+    return pytensor.shared(np.asarray(value), borrow=True)
 
 
 def _log_sum(logs: Tensor, axis: int) -> Tensor:

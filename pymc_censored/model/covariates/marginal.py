@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,8 +14,11 @@ from pymc_censored.likelihood.laws.base import Law, Parameters, Range
 from pymc_censored.likelihood.laws.composite import Altered
 from pymc_censored.model.covariates.hidden import LatentCovariates
 from pymc_censored.model.covariates.nodes import Nodes, NodesOf, flat, log_sum
-from pymc_censored.model.stages.base import Inner, Inputs, RowStage, Shifts
+from pymc_censored.model.stages.base import InGraph, Inner, Inputs, RowStage, Shifts
 from pymc_censored.model.terms.groups import Group
+
+if TYPE_CHECKING:
+    from pymc_censored.likelihood.custom.rows import Likelihood
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +77,13 @@ class Marginalising(RowStage):
         numbers = np.arange(drawn.shape[0])[:, None], rows[None]
         law = Marginal(drawn.law, self, draws)
         return replace(drawn, law=law, parameters=[*drawn.parameters, *numbers])
+
+    def observe(
+        self, outcome: "Likelihood", inputs: InGraph
+    ) -> tuple["Likelihood", dict[str, "Likelihood"]]:
+        from pymc_censored.model.covariates.graph import integrate  # It imports PyTensor.
+
+        return integrate(self, outcome, inputs)
 
     def log_seen(self, draws: Draws, cores: int | None = None) -> Floats:
         return self.hidden.total_seen(draws, self.weights, cores)

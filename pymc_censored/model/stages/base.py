@@ -7,16 +7,19 @@ came to be seen. `Spec.fold` applies the first kind and then the second, in NumP
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_censored.base.types import Draws, Floats, Integers, Numeric
+from pymc_censored.base.types import Draws, Floats, Integers, Numeric, Tensor
 from pymc_censored.likelihood.drawn import Drawn
 from pymc_censored.likelihood.families.base import Family, Parameter
 from pymc_censored.likelihood.laws.base import Law
 from pymc_censored.model.terms.groups import Group
+
+if TYPE_CHECKING:
+    from pymc_censored.likelihood.custom.rows import Likelihood
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +64,15 @@ class Inputs(Protocol):
         """The same for other rows of the table."""
 
 
+class InGraph(Inputs, Protocol):
+    """All the fitted rows in the PyMC model."""
+
+    def predictor(self, name: str) -> Tensor: ...
+
+    def folded(self, positions: Integers, shifts: Shifts) -> list[Tensor]:
+        """Some rows' parameters after every stage, with `shifts` added to their predictors."""
+
+
 type Inner = Callable[[Inputs], list[Numeric]]
 """The parameters that the earlier stages give for some rows."""
 
@@ -99,6 +111,12 @@ class RowStage(ABC):
     def integrate(self, drawn: Drawn, draws: Draws, rows: Integers) -> Drawn:
         """The folded rows in NumPy, with any latent values of this stage integrated out."""
         return drawn
+
+    def observe(
+        self, outcome: "Likelihood", inputs: InGraph
+    ) -> tuple["Likelihood", dict[str, "Likelihood"]]:
+        """The same in PyTensor, and by name the likelihoods of any data of its own."""
+        return outcome, {}
 
     def log_seen(self, draws: Draws, cores: int | None = None) -> Floats | float:
         """Under each draw, the log-likelihood of any data of its own, which every refit keeps."""

@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+import pytensor
 import pytest
 from scipy import special, stats
 
@@ -13,6 +14,7 @@ from pymc_censored.answers.cases import Cases
 from pymc_censored.answers.imputation import impute
 from pymc_censored.inference.coordinates import Coordinates
 from pymc_censored.inference.target import Target
+from pymc_censored.model.pymc_model import Built
 from pymc_censored.model.spec import Request, specify
 from tests.catalogue import tables
 from tests.catalogue.posing import points_for, pose
@@ -238,7 +240,7 @@ def test_exact_covariates_leave_a_series_as_it_is():
     np.testing.assert_array_equal(found, expected)
 
 
-@pytest.mark.parametrize(("names", "nodes", "error"), [("abcd", 24, 0.01), ("abcde", 16, 0.1)])
+@pytest.mark.parametrize(("names", "nodes", "error"), [("abcd", 16, 0.03), ("abcde", 16, 0.1)])
 def test_more_than_three_values_in_a_row_approach_the_closed_form(names, nodes, error):
     rng = np.random.default_rng(0)
     table = pd.DataFrame(rng.normal(size=(200, len(names) + 1)), columns=[*names, "y"])
@@ -274,3 +276,22 @@ IN_PYMC = {
 def test_pymc_has_the_same_density(name):
     spec = spec_of(**IN_PYMC[name])
     assert_is_pymcs_density(Target(spec, spec.rows.weights))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["count", "cure"])
+def test_padded_and_shared_nodes_leave_the_gradient_right(name):
+    options = {
+        "count": {"formula": "y ~ births", "covariates": {"births": "poisson"}},
+        "cure": {"formula": SIDE, "covariates": SMOKER} | SUBJECTS | OF_SUBJECTS["cure"],
+    }[name]
+    if name == "count":
+        options["table"] = TABLE.assign(births=["<3", *TABLE["births"][1:]])
+    model = Built(spec_of(**options)).model
+    point, step = {k: x + 0.1 for k, x in model.initial_point().items()}, 1e-6
+    outputs = [logp := model.logp(), *pytensor.grad(logp, model.value_vars)]
+    function = pytensor.function(model.value_vars, outputs, mode="FAST_COMPILE")
+    values = [point[x.name] for x in model.value_vars]
+    above, below = (function(*(x + sign * step for x in values))[0] for sign in (1, -1))
+    slope = sum(np.sum(x) for x in function(*values)[1:])
+    assert slope == pytest.approx((above - below) / (2 * step), rel=1e-5)

@@ -11,6 +11,7 @@ GROUPS = list("abababab")
 TABLE = pd.DataFrame({"y": np.sqrt(X) + 0.1, "x": X, "g": GROUPS, "time": X, "series": GROUPS})
 IS_B = TABLE.g == "b"
 TYPED = TABLE.assign(x=["<1", *map(str, X[1:])])
+SUBJECTS = TYPED.assign(id=list("aabbccdd"), start=[0, 1] * 4, stop=[1, 2.5] * 4, event=[0, 1] * 4)
 AREAS = TABLE.assign(region=list("abcabcab"))
 BORDERS = pd.DataFrame([[0, 1, 0], [1, 0, 1], [0, 1, 0]], list("abc"), list("abc"))
 PAIRS = {"one": ["a", "c"], "other": ["b", "b"]}
@@ -63,6 +64,18 @@ CASES = [
         model("y ~ log(x)", TYPED),
         option("covariates"),
         right=gives(lambda spec: spec.rows.readings["x"].lower, [-np.inf, *X[1:]]),
+    ),
+    Case(
+        "hidden readings that change, on an accelerated clock",
+        model(
+            "Surv(start, stop, event) ~ x",
+            SUBJECTS,
+            family="weibull",
+            id="id",
+            covariates={"x": "lognormal"},
+        ),
+        option("family"),
+        right=gives(lambda spec: spec.hidden.runs.sources, range(8)),
     ),
     Case(
         "a smooth of two values",
