@@ -180,8 +180,8 @@ def check_hidden(specs: Mapping[str, Spec]) -> None:
             for other in (x for x in specs if x != name and column in variables_of(specs[x])):
                 raise DataError(
                     f"{name} has {column!r} in covariates=, and {other} reads it too. A subject "
-                    "has one hidden value, but each transition would give it another. For competing "
-                    f"causes, use pc.competing. Otherwise keep it in one transition alone."
+                    "has one hidden value, but each transition would give it another. For "
+                    "competing causes, use pc.competing. Otherwise keep it in one transition."
                 )
 
 

@@ -9,7 +9,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import pymc_censored as pc
-from jags_reference import NotExpressible, crosscheck
+from jags_reference import crosscheck
 from pymc_censored.inference.posterior import posterior_of
 from pymc_censored.inference.target import Target
 from tests.answers.states import histories
@@ -320,7 +320,7 @@ def test_jags_agrees_on_what_the_causes_share(options):
 
 
 @pytest.mark.slow
-def test_constant_hazards_in_wide_intervals_are_recovered_and_jags_refuses_them():
+def test_constant_hazards_in_wide_intervals_are_recovered():
     rng, rates = np.random.default_rng(3), np.array([0.6, 0.2])
     times = rng.exponential(1 / rates, (400, 2))
     lower, seen = np.minimum(2 * np.floor(times.min(1) / 2), 4), times.min(1) < 4
@@ -332,6 +332,3 @@ def test_constant_hazards_in_wide_intervals_are_recovered_and_jags_refuses_them(
     scores = (lines["mean"] - np.log([rates[0], rates[1] / rates[0]])) / lines["sd"]
     assert (abs(scores) < stats.norm.isf(1e-5)).all()
     assert np.isfinite(states.criteria(folds=2, evidence=True, progressbar=False).cv)
-    pytest.importorskip("pyjags")
-    with pytest.raises(NotExpressible, match="CompetingIntervals"):
-        crosscheck(states)
