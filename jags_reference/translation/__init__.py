@@ -48,6 +48,6 @@ def translate(spec: Spec, draws: Draws, guard: float) -> Script:
 
 def _parts_of(spec: Spec) -> list[object]:
     """All that a model has beside its family and its predictors, in the order of writing."""
-    parts = [*spec.covariates, spec.rows.episodes, spec.selection]
+    parts: list[object] = [*spec.covariates, spec.rows.episodes, spec.selection]
     parts += [stage for stage in spec.row_stages if isinstance(stage, CompetingIntervals)]
     return [part for part in parts if part is not None]

@@ -24,7 +24,7 @@ class Moving:
 
 def combined(weights: np.ndarray, parts: Sequence[Quantity]) -> Quantity:
     """A weighted sum. Its code is empty if every weight is 0."""
-    used = [(weights[k], parts[k]) for k in np.flatnonzero(weights)]
+    used = [(weights[k], parts[k]) for k in np.flatnonzero(weights).tolist()]
     code = " + ".join(f"{number(weight)} * {part.code}" for weight, part in used)
     return Quantity(code, sum((weight * part.values for weight, part in used), 0.0))
 

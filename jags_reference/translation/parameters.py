@@ -30,8 +30,9 @@ def write_parameters(script: Script, spec: Spec, draws: Draws) -> None:
         else:
             write_prior(script, name, spec.priors[name], draws[name], name)
             script.nodes[name] = name
-    ridge = spec.family.ridge
-    moving = ridge and _write_ridge(script, spec, ridge, draws, averages.get(ridge.parameter))
+    moving = None
+    if ridge := spec.family.ridge:
+        moving = _write_ridge(script, spec, ridge, draws, averages.get(ridge.parameter))
     average = write_predictor(script, spec, "", draws, prefix="", node="eta", moving=moving)
     if isinstance(spec.baseline, Baseline):
         _write_baseline(script, spec.baseline, draws, average)
