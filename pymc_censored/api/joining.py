@@ -27,7 +27,7 @@ from pymc_censored.api.states import MultiState
 from pymc_censored.base.errors import DataError, listing, suggest, warn
 from pymc_censored.base.types import Level, Plain, Table
 from pymc_censored.data.formula.causes import CauseColumns, check_events, read_causes
-from pymc_censored.data.formula.events import Event
+from pymc_censored.data.formula.events import Event, with_blanks_censored
 from pymc_censored.data.formula.frames import as_frame, label
 from pymc_censored.data.histories import TRANSITION
 from pymc_censored.inference.posterior import posterior_of
@@ -148,7 +148,7 @@ def competing(
     cause : str, optional
         The column of causes, if the outcome is ``bounds()``.
     censored : label or list of labels, optional
-        What in the column of causes means no event; by default, 0.
+        What in the column of causes means no event; by default, 0. An empty cell is ``""``.
     shared : str, optional
         Further terms, which have the same effect on every cause: ``"(1 | centre)"`` for a shared
         frailty, or ``"age"`` for one hazard ratio.
@@ -176,6 +176,7 @@ def competing(
     """
     frame = as_frame(data)
     columns = CauseColumns.of(formula, list(frame.columns), cause)
+    frame, censored = with_blanks_censored(frame, columns.cause, censored)
     causes = read_causes(frame[columns.cause], censored)
     arrows = [(start, _state(each)) for each in causes]
     if not isinstance(start, str) or (start, start) in arrows:

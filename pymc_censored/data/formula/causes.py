@@ -24,7 +24,7 @@ from pymc_censored.data.formula.model_frame import Rows
 from pymc_censored.data.formula.numerals import MISSING_WORDS
 from pymc_censored.data.formula.surv import surv_arguments
 from pymc_censored.data.formula.terms import split_at
-from pymc_censored.data.formula.words import likeness_to_event
+from pymc_censored.data.formula.words import likeness_to_event, means_no_event
 from pymc_censored.data.histories import TRANSITION
 
 _MOST_CAUSES = 12
@@ -132,6 +132,12 @@ def read_causes(column: pd.Series, censored: Event | None) -> list[Level]:
     named = set(map(key_of, named_labels(0 if censored is None else censored)))
     present = keyed.present(MISSING_WORDS - named - {"none", "-"})
     if censored is None and "0" not in present:
+        if (keyed.codes < 0).any() and not any(map(means_no_event, present)):
+            raise DataError(
+                f"Column {name!r} has the values {listing(map(repr, present.values()))}, and empty "
+                "cells. If an empty cell means no event, pass censored=''. If not, give censored "
+                "the label that does, or an empty list."
+            )
         likely = [value for key, value in present.items() if likeness_to_event(key) < 0]
         example = repr(likely if len(likely) > 1 else likely[0]) if likely else "..."
         raise DataError(

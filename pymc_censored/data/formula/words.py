@@ -169,6 +169,10 @@ def names_lower_limit(name: str) -> bool:
     return _LOWER_LIMIT_NAME.search(_words_in(name)) is not None
 
 
+def names_quantification_limit(name: str) -> bool:
+    return re.search(r"\b(?:l?loq|m?rl|pql|quanti\w+|reporting)\b", _words_in(name)) is not None
+
+
 def names_dilutions(name: str) -> bool:
     return re.search(r"\b(?:mics?|mbc|tit(?:er|re)s?|dilution)\b", _words_in(name)) is not None
 

@@ -14,7 +14,7 @@ from pymc_censored.data.formula.expressions import column_of, function_of, name_
 from pymc_censored.data.formula.frames import in_formula, is_numeric, rows_at
 from pymc_censored.data.formula.measurements import is_vouched_for, source_of
 from pymc_censored.data.formula.outcome_parts import rewrite
-from pymc_censored.data.formula.words import names_lower_limit
+from pymc_censored.data.formula.words import names_lower_limit, names_quantification_limit
 from pymc_censored.data.outcome import EXACT, LEFT, RIGHT, kind_codes
 from pymc_censored.likelihood.families.base import Family
 
@@ -28,6 +28,9 @@ _DIVISORS = {"the limit / √2": (np.sqrt(2), "{} * sqrt(2)"), "half the limit":
 _SLACK = 1.05
 #: A range in which this many values are expected is empty by chance about once in 1,000.
 _EXPECTED_IN_GAP = 7
+#: A limit of quantification is often twice that of detection, and with fewer non-detects than this
+#: there may be no value between the two by chance.
+_FILLED_FROM_LOQ = 15
 #: This many rows are enough for a rough fit.
 _GLANCE = 1000
 
@@ -118,7 +121,8 @@ def substituted_values(rows: Rows, family: Family) -> Iterator[str]:
         return f"{ast.unparse(parts.whole)[:-1]}, limit={limit})"
 
     for other, meaning, filled in _limit_columns(rows, name, kind == EXACT):
-        if filled[kind == LEFT].all():
+        is_by_chance = names_quantification_limit(other) and len(flagged) < _FILLED_FROM_LOQ
+        if filled[kind == LEFT].all() and not is_by_chance:
             yield (
                 f"Every non-detect of {name!r} holds {meaning}, if that is in {other!r}, but is "
                 f"read as below its own value. If so, write {with_limit(in_formula(other))}; if "

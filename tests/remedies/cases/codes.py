@@ -1,10 +1,13 @@
 """Remedies for empty cells, placeholders and limits on another scale, on simulated tables."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from numpy import inf, nan
 from scipy import stats
 
+import pymc_censored as pc
 from tests.remedies.cases.asking import bounds, columns, detected, gives, model, survival
 from tests.remedies.following import Case, Paste, instead_of, option, outcome
 
@@ -39,7 +42,31 @@ def _replace(arguments, text):
 
 EMPTY_THEM = Paste("data.replace(", 0, None, _replace)
 
+
+def _risks(**options):
+    """Of 400 subjects who are each followed for 1, 60 die, 20 relapse and the others do neither."""
+    table = {"t": 1.0, "cause": ["death", "relapse", None], "n": [60, 20, 320]}
+    quick = {"cores": 1, "chains": 2, "seed": 1, "progressbar": False}
+    joined = pc.competing(
+        "Surv(t, cause) ~ 1", table, family="exponential_ph", weights="n", **quick, **options
+    )
+    return joined.predict(at=1, average=True).set_index("state")["median"]
+
+
+def _as_their_rates_give(risks):
+    """Each risk has a posterior sd under 0.02. Without the empty rows, death has 0.47."""
+    expected = np.array([60, 20]) / 80 * -np.expm1(-80 / 400)
+    np.testing.assert_allclose(risks[["death", "relapse"]], expected, atol=0.01)
+
+
 STATUS = [
+    Case(
+        "empty cells among competing causes",
+        partial(_risks),
+        option("censored"),
+        right=_as_their_rates_give,
+        noisy=True,
+    ),
     Case(
         "an empty cause that means censored",
         weibull("Surv(t, cause)", CAUSES, event="death"),
