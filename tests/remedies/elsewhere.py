@@ -100,7 +100,6 @@ _TOO_LARGE = "Only a table too large for a test draws it."
 REASONS = [
     ("answers: missing=", _ECHO),
     ("answers: §", _ECHO),
-    ("data: id=", _ECHO),
     ("model: noise= sd(", "It is a note on how the model was read, and asks for no change."),
     ("data: §", _ECHO),
     ("inference: tune=", _ECHO),

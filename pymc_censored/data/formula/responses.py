@@ -242,9 +242,10 @@ class _Reader:
         time = ranges.lower if ranges.recorded is None else ranges.recorded
         self._require(times[-1], time)
         flags = self._flags(status, "event").values
-        if self.doubts_blanks and not self.cautions:
+        # Beside a named event, this remedy serves better than that for a one-sided flag.
+        if self.doubts_blanks and (self.flag_reader.event is not None or not self.cautions):
             caution = missing_outcomes.blank_status(status, time, flags, self.as_given)
-            self.cautions += filter(None, [caution])
+            self.cautions = [caution] if caution else self.cautions
         caution = missing_outcomes.censored_without_time(
             times[-1], time, flags, kind, self.as_given
         )

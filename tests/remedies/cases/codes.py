@@ -68,6 +68,13 @@ STATUS = [
         noisy=True,
     ),
     Case(
+        "empty cells where every row was said to have a cause",
+        partial(_risks, censored=[]),
+        option("labels"),
+        right=_as_their_rates_give,
+        noisy=True,
+    ),
+    Case(
         "an empty cause that means censored",
         weibull("Surv(t, cause)", CAUSES, event="death"),
         option("labels"),
