@@ -242,8 +242,8 @@ class _Reader:
         time = ranges.lower if ranges.recorded is None else ranges.recorded
         self._require(times[-1], time)
         flags = self._flags(status, "event").values
-        # Beside a named event, this remedy serves better than that for a one-sided flag.
-        if self.doubts_blanks and (self.flag_reader.event is not None or not self.cautions):
+        # Beside a list of causes, this remedy serves better than that for a one-sided flag.
+        if self.doubts_blanks and (isinstance(self.flag_reader.event, list) or not self.cautions):
             caution = missing_outcomes.blank_status(status, time, flags, self.as_given)
             self.cautions = [caution] if caution else self.cautions
         caution = missing_outcomes.censored_without_time(
