@@ -125,6 +125,11 @@ class Marginalising(RowStage):
         if self.moves_others:
             moved = self.at(draws, nodes.rows, self.hidden.nodes_of).parameters[1:]
             others = [np.expand_dims(x, between) if np.ndim(x) == 3 else x for x in moved]
+        elif not between:
+            # The usual case, which is spared a pass over all the nodes.
+            eta = self.hidden.moved("", eta, draws, nodes)
+            shape = (*nodes.shape[:-2], *drawn.shape)
+            return _log_likelihood(drawn, [flat(np.broadcast_to(eta, shape)), *others])
         shift = self.hidden.shifts(draws, nodes).get("", np.zeros((nodes.size, 1, 1)))
         return _log_likelihood(drawn, [eta + np.expand_dims(shift, between), *others])
 
