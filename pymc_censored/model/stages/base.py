@@ -65,7 +65,9 @@ class Inputs(Protocol):
 
 
 class InGraph(Inputs, Protocol):
-    """All the fitted rows in the PyMC model."""
+    """Fitted rows in the PyMC model."""
+
+    def at(self, positions: Integers) -> "InGraph": ...
 
     def predictor(self, name: str) -> Tensor: ...
 
