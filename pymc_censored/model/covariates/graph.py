@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 import pytensor
@@ -14,7 +15,7 @@ from pymc_censored.base.types import Floats, Integers, Numeric, Tensor
 from pymc_censored.likelihood.custom.rows import Likelihood
 from pymc_censored.likelihood.laws.base import ALL_ROUNDING, Parameters
 from pymc_censored.likelihood.laws.composite import Altered
-from pymc_censored.model.covariates.marginal import Marginalising
+from pymc_censored.model.covariates.hidden import LatentCovariates
 from pymc_censored.model.covariates.models import CovariateModel
 from pymc_censored.model.covariates.nodes import Nodes
 from pymc_censored.model.covariates.slopes import Slope
@@ -24,6 +25,22 @@ from pymc_censored.model.stages.base import InGraph
 READINGS = "covariates"
 #: A node that is this far below the best of its row adds less than rounding does.
 _NEGLIGIBLE = 100.0
+
+
+class Marginalising(Protocol):
+    """What the graph reads of the stage of that name, which calls it."""
+
+    @property
+    def hidden(self) -> LatentCovariates: ...
+
+    @property
+    def weights(self) -> Floats: ...
+
+    @property
+    def is_shared(self) -> bool: ...
+
+    @property
+    def moves_others(self) -> bool: ...
 
 
 class Prescored(Altered):
