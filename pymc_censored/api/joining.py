@@ -26,10 +26,9 @@ from pymc_censored.api.fitting import sample
 from pymc_censored.api.states import MultiState
 from pymc_censored.base.errors import DataError, listing, suggest, warn
 from pymc_censored.base.types import Level, Plain, Table
-from pymc_censored.data.formula.causes import CauseColumns, check_events, read_causes
+from pymc_censored.data.formula.causes import TRANSITION, CauseColumns, check_events, read_causes
 from pymc_censored.data.formula.events import Event, with_blanks_censored
 from pymc_censored.data.formula.frames import as_frame, label
-from pymc_censored.data.histories import TRANSITION
 from pymc_censored.inference.posterior import posterior_of
 from pymc_censored.inference.settings import Settings
 from pymc_censored.model.request import CauseRequest

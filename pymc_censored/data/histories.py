@@ -10,14 +10,13 @@ import pandas as pd
 from pymc_censored.base.errors import DataError, count, listing, warn
 from pymc_censored.base.ties import as_decimals, merge_ties
 from pymc_censored.base.types import Floats, Mask, Table
+from pymc_censored.data.formula.causes import TRANSITION
 from pymc_censored.data.formula.dates import skip_at_month_ends
 from pymc_censored.data.formula.events import read_flags
 from pymc_censored.data.formula.frames import as_frame, find_column, rows_at
 from pymc_censored.data.formula.values import read_numbers
 
 _ADDED = ("start", "stop", "duration", "event")
-#: In a stacked table, the column that says which transition a row is at risk of.
-TRANSITION = "transition"
 
 
 type Ties = float | Literal["death"] | None

@@ -21,10 +21,10 @@ from pymc_censored.model.baselines import Baseline
 from pymc_censored.model.covariates.models import check_covariates
 from pymc_censored.model.covariates.nodes import SIZES
 from pymc_censored.model.predictor import Predictor
+from pymc_censored.model.request import StackedRequest
 from pymc_censored.model.smooth_baselines import SmoothBaseline
 from pymc_censored.model.spec import Request, Spec, specify
 from pymc_censored.model.stacking import with_shared_readings
-from pymc_censored.model.stages.competition import StackedRequest
 
 _ROUNDING = 1e-8
 

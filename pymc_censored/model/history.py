@@ -14,8 +14,8 @@ import numpy as np
 from pymc_censored.base.errors import DataError, name_rows
 from pymc_censored.base.types import Integers, Numeric
 from pymc_censored.data.formula import Rows
+from pymc_censored.data.formula.causes import TRANSITION
 from pymc_censored.data.formula.episodes import Episodes, look_like_episodes
-from pymc_censored.data.histories import TRANSITION
 from pymc_censored.likelihood.families.base import Family
 from pymc_censored.likelihood.laws.backend import expit, namespace
 from pymc_censored.likelihood.laws.base import Law, Parameters

@@ -54,6 +54,17 @@ class CauseRequest(Request):
     exact_times = True
 
 
+@dataclass(frozen=True, kw_only=True)
+class StackedRequest(Request):
+    """That for competing causes in one fit, whose table has the same stays once for each."""
+
+    n_causes: int
+
+
+def n_causes_of(request: Request) -> int:
+    return request.n_causes if isinstance(request, StackedRequest) else 1
+
+
 def link_of(request: Request, family: Family) -> str:
     if request.link is None:
         return next(iter(family.laws))

@@ -37,7 +37,14 @@ from pymc_censored.model.plausibility import implausible
 from pymc_censored.model.plausibility.times import remedy_for_end
 from pymc_censored.model.predictor import KINDS, Predictor, apply_link, invert_link
 from pymc_censored.model.reach import is_probability, reach_of, rough_predictor, typical_values
-from pymc_censored.model.request import Request, check_options, has_cure, link_of, stages_of
+from pymc_censored.model.request import (
+    Request,
+    check_options,
+    has_cure,
+    link_of,
+    n_causes_of,
+    stages_of,
+)
 from pymc_censored.model.smooth_baselines import SmoothBaseline
 from pymc_censored.model.stages.base import Inner, Inputs, RowStage, Shifts, Stage
 from pymc_censored.model.stages.competition import CompetingIntervals
@@ -92,7 +99,7 @@ class Spec:
         censoring = self.selection and InformativeCensoring(self.selection, law)
         term, outcome = self.main.term(Autoregression), self.rows.outcome
         dependence = Dependence.of(term, law, outcome, self.law_parameters)
-        intervals = CompetingIntervals.of(self.request, law, outcome, self.baseline)
+        intervals = CompetingIntervals.of(n_causes_of(self.request), law, outcome, self.baseline)
         inner = tuple(stage for stage in (history, censoring, dependence, intervals) if stage)
         if not self.hidden:
             return inner

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from pymc_censored.data.formula.causes import TRANSITION
 from pymc_censored.data.formula.episodes import Episodes
 from pymc_censored.data.formula.expressions import column_node
-from pymc_censored.data.histories import TRANSITION
+from pymc_censored.model.request import StackedRequest
 from pymc_censored.model.spec import Spec
-from pymc_censored.model.stages.competition import StackedRequest
 
 
 def with_shared_readings(spec: Spec) -> Spec:

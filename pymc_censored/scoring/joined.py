@@ -140,12 +140,12 @@ def _outline(name: str, part: Part, subject: Subject) -> tuple[Observed, Integer
 
 
 def _stack(parts: Sequence[Observed]) -> Observed:
-    by_row = {
-        name: np.concatenate([getattr(x, name) for x in parts])
+    kind, bounds, truncation, weights, discrete = (
+        np.concatenate([getattr(x, name) for x in parts])
         for name in ("kind", "bounds", "truncation", "weights", "discrete")
-    }
+    )
     labels = pd.Index([label for x in parts for label in x.labels], tupleize_cols=False)
-    return Observed(labels, **by_row)
+    return Observed(labels, kind, bounds, truncation, weights, discrete)
 
 
 def _with_evidence(criteria: Criteria, parts: Mapping[str, Part], options: Options) -> Criteria:

@@ -18,8 +18,8 @@ from pymc_censored.inference.posterior import Posterior
 from pymc_censored.inference.sampler import Sampler
 from pymc_censored.inference.target import Target
 from pymc_censored.likelihood.support import cut_bounds
+from pymc_censored.model.request import StackedRequest
 from pymc_censored.model.spec import Spec
-from pymc_censored.model.stages.competition import StackedRequest
 from pymc_censored.model.terms.sampled_series import Process
 from pymc_censored.scoring.assemble import compute
 from pymc_censored.scoring.effects import Effects

@@ -11,17 +11,18 @@ from pymc_censored.answers.cases import variables_of
 from pymc_censored.answers.states.transitions import Arrow, Transition, as_state
 from pymc_censored.base.errors import DataError, listing
 from pymc_censored.data.formula import Rows
-from pymc_censored.data.formula.causes import by_transition, written
+from pymc_censored.data.formula.causes import TRANSITION, by_transition, written
 from pymc_censored.data.formula.expressions import tokenize
 from pymc_censored.data.formula.frames import match_column
 from pymc_censored.data.formula.terms import split_at
-from pymc_censored.data.histories import TRANSITION, stack
+from pymc_censored.data.histories import stack
 from pymc_censored.inference.posterior import Posterior
 from pymc_censored.model.covariates.formulas import formula_of
 from pymc_censored.model.history import check_copies
+from pymc_censored.model.request import StackedRequest
 from pymc_censored.model.spec import Request, Spec, read, specify
 from pymc_censored.model.stacking import with_shared_readings
-from pymc_censored.model.stages.competition import StackedRequest, has_intervals
+from pymc_censored.model.stages.competition import has_intervals
 
 _ARROW = re.compile(r"\s*(?:→|->)\s*")
 
@@ -68,14 +69,16 @@ def stacked_spec(
     formulas = {name: f"~ {by_transition(x.lstrip('~ '))}" for name, x in sides.items()}
     # A covariate's own regression knows nothing of causes.
     formulas |= {name: formula_of(name, rows, request.formulas) for name in rows.readings}
-    options = {field.name: getattr(request, field.name) for field in fields(request)} | {
-        "formula": f"{outcome} ~ {' + '.join(terms)}",
-        "formulas": formulas,
-        "event": None if request.event is None else 1,
-        "id": stay,
+    request = replace(
+        request,
+        formula=f"{outcome} ~ {' + '.join(terms)}",
+        formulas=formulas,
+        event=None if request.event is None else 1,
+        id=stay,
         # The rows have been chosen, and every cause must keep them all.
-        "missing": "error",
-    }
+        missing="error",
+    )
+    options = {field.name: getattr(request, field.name) for field in fields(request)}
     spec = with_shared_readings(specify(StackedRequest(**options, n_causes=len(tables)), table))
     if rows.readings and (rows.episodes or has_intervals(spec.row_stages)):
         raise DataError(

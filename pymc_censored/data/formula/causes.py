@@ -25,8 +25,9 @@ from pymc_censored.data.formula.numerals import MISSING_WORDS
 from pymc_censored.data.formula.surv import surv_arguments
 from pymc_censored.data.formula.terms import split_at
 from pymc_censored.data.formula.words import likeness_to_event, means_no_event
-from pymc_censored.data.histories import TRANSITION
 
+#: In a stacked table, the column that says which transition a row is at risk of.
+TRANSITION = "transition"
 _MOST_CAUSES = 12
 #: These stand alone in a formula, and cannot be part of a product.
 _WHOLE_TERMS = {"s", "strata", "tv", "ar", "gp", "car"}

@@ -22,7 +22,6 @@ from pymc_censored.likelihood.laws.composite import Altered
 from pymc_censored.likelihood.support import cut_bounds
 from pymc_censored.model.baselines import Baseline
 from pymc_censored.model.choosing import AnyBaseline
-from pymc_censored.model.request import Request
 from pymc_censored.model.stages.base import Inner, Inputs, RowStage
 from pymc_censored.model.terms.groups import Group
 
@@ -30,13 +29,6 @@ from pymc_censored.model.terms.groups import Group
 _STEPS = np.linspace(-3, 3, 25)
 _SHARES = special.expit(np.pi * np.sinh(_STEPS))
 _WEIGHTS = np.cosh(_STEPS) / np.cosh(np.pi / 2 * np.sinh(_STEPS)) ** 2
-
-
-@dataclass(frozen=True, kw_only=True)
-class StackedRequest(Request):
-    """That for competing causes in one fit, whose table has the same stays once for each."""
-
-    n_causes: int
 
 
 class Contested(Altered):
@@ -68,13 +60,13 @@ class CompetingIntervals(RowStage):
 
     @classmethod
     def of(
-        cls, request: Request, law: Law, outcome: Outcome, baseline: AnyBaseline | None
+        cls, n_causes: int, law: Law, outcome: Outcome, baseline: AnyBaseline | None
     ) -> "CompetingIntervals | None":
         """None if the likelihood is a product over the rows as they are."""
-        if not isinstance(request, StackedRequest):
+        if n_causes == 1:
             return None
         jumps = baseline.knots if isinstance(baseline, Baseline) else None
-        stage = cls(law, outcome, request.n_causes, np.zeros(0) if jumps is None else jumps)
+        stage = cls(law, outcome, n_causes, np.zeros(0) if jumps is None else jumps)
         return stage if stage._in_interval.any() else None
 
     @property
