@@ -20,7 +20,7 @@ from benchmarks.measuring import Line, require_agreement
 ROWS = 10_000
 GROUP_SIZE = 20
 CHAINS = 4
-#: JAGS takes about a tenth of a second for an iteration of each chain. Its adaptation is not timed,
+#: JAGS takes over a tenth of a second for an iteration of each chain. Its adaptation is not timed,
 #: which a long run would make up for; nor does a longer run change its rate.
 JAGS_ADAPT = 100
 JAGS_ITERATIONS = 500

@@ -37,7 +37,8 @@ def whole(x: Numeric) -> Numeric:
         return x.astype("int64")
     if (np.asarray(x) % 1 != 0).any():
         raise DataError("A subscript or an end of a range is missing, or is no whole number.")
-    return np.asarray(x, np.int64)[()]
+    # PyMC takes only Python's own integers for a shape.
+    return np.asarray(x, np.int64) if np.ndim(x) else int(x)
 
 
 def index(subscripts: Numeric) -> Numeric:

@@ -234,7 +234,7 @@ def test_limits_and_sums_on_single_nodes(lines, data, others, expected):
 
 
 LOOPS = """model {
-  for (g in 1:G) {
+  for (g in 1:max(G, n[1] - 9)) {
     for (j in 1:n[g]) {
       y[g, j] ~ dnorm(u[owner[g]] + sum(w[1:j]) + mean(w[j:3]) * b[g, ] %*% x, 1)
     }
