@@ -31,8 +31,8 @@ from pymc_censored.inference.nuts.regression import NutsSampler
 from pymc_censored.inference.posterior import posterior_of
 from pymc_censored.model.spec import Request, Spec, specify
 from pymc_censored.model.terms.adjacency import Adjacency
-from pymc_censored.model.terms.areas import AreaMap
-from pymc_censored.model.terms.surfaces import Surface
+from pymc_censored.model.terms.car import CarField
+from pymc_censored.model.terms.gaussian_process import GaussianProcess
 from tests.model.places import matern, scaled_covariance
 
 POINTS = "censored(y, left=limit) ~ x + gp(east, north)"
@@ -96,7 +96,7 @@ def _in_pymc(spec: Spec, table: pd.DataFrame) -> PymcModel:
     with pm.Model() as model:
         drawn = {k: getattr(pm, own.name)(k, **own.parameters) for k, own in priors.items()}
         eta = drawn["Intercept"] + drawn["x"] * (x - x.mean())
-        if isinstance(field, Surface):
+        if isinstance(field, GaussianProcess):
             covariance = drawn[POINTS_SD] ** 2 * pm.gp.cov.Matern52(2, ls=drawn[LENGTH])
             counts = [len(each) for each in field.waves.frequencies]
             process = pm.gp.HSGP(m=counts, L=list(field.waves.halves), cov_func=covariance)
@@ -104,7 +104,7 @@ def _in_pymc(spec: Spec, table: pd.DataFrame) -> PymcModel:
             law = pm.Normal.dist(eta, drawn["sigma"])
             pm.Censored("y", law, lower=-0.5, upper=None, observed=table["y"])
             return model
-        assert isinstance(field, AreaMap)
+        assert isinstance(field, CarField)
         # pm.ICAR takes a dense matrix, so its density is written out.
         shared, (first, second) = (
             pm.ZeroSumNormal("shared", 100, shape=len(x)),

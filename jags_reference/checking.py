@@ -20,7 +20,7 @@ from pymc_censored.base.types import FilePath, PymcModel
 from pymc_censored.inference.posterior import Posterior, posterior_of
 from pymc_censored.scoring.assemble import compute
 from pymc_censored.scoring.options import Options
-from pymc_censored.scoring.regression import criteria_of, regression_subject
+from pymc_censored.scoring.regression import criteria_of, scorable_regression
 
 _CHAINS, _THREADS, _WARM_UP = 4, 2, 500
 _ITERATIONS = (2000, 8000, 32_000)
@@ -249,9 +249,9 @@ def _criteria(
         return pairs, []
     pairs["p_opt", "total"] = replace(pairs["p_opt", "total"], judged=False)
     if steady[rows].any():
-        subject = regression_subject(posterior)
-        observed = replace(subject.observed, weights=subject.observed.weights * steady)
-        part = compute(replace(subject, observed=observed), options)
+        scorable = scorable_regression(posterior)
+        observed = replace(scorable.observed, weights=scorable.observed.weights * steady)
+        part = compute(replace(scorable, observed=observed), options)
         pairs["p_opt", "steady rows"] = Pair(
             Estimate(part.p_opt, part.mcse["p_opt"]),
             batch_estimate(run.batches["p_opt"][:, steady[rows]].sum(axis=1)),

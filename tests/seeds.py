@@ -11,7 +11,7 @@ import pytest
 
 from jags_reference import engine
 from pymc_censored.inference.sampler import Sampler
-from pymc_censored.scoring import own_model
+from pymc_censored.scoring.custom import model
 
 VARIABLE = "PYMC_CENSORED_SEED_SHIFT"
 # Far apart, so that one shift of seed 1 is not another shift of seed 2.
@@ -36,7 +36,7 @@ def _moved(seed):
 @contextmanager
 def samplers_follow_the_shift():
     """Only the samplers see it: fits, saved files and sweeps record the seed that was given."""
-    sample, run_chains = Sampler.sample, own_model.run_chains
+    sample, run_chains = Sampler.sample, model.run_chains
     pymc_sample, seeded_starts = pm.sample, engine._seeded_starts
 
     def regression(self, settings, *rest, **options):
@@ -55,7 +55,7 @@ def samplers_follow_the_shift():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Sampler, "sample", regression)
-        patch.setattr(own_model, "run_chains", refit)
+        patch.setattr(model, "run_chains", refit)
         patch.setattr(pm, "sample", in_pymc)
         patch.setattr(engine, "_seeded_starts", in_jags)
         yield

@@ -16,7 +16,7 @@ from jags_reference.own.bugs import for_jags
 from jags_reference.own.reading import Reading, read_rows
 from jags_reference.own.sampling import job_for, run_until_mixed
 from jags_reference.own.scoring import check_against_jags
-from jags_reference.own.subject import deviances, jags_subject
+from jags_reference.own.subject import deviances, scorable_jags
 from jags_reference.summaries import statistic
 from jags_reference.verdict import Crosscheck, Pair, tabulate
 from pymc_censored.api.fitted import Fit
@@ -24,8 +24,8 @@ from pymc_censored.base.errors import DataError, suggest
 from pymc_censored.base.types import FilePath, Floats, PymcModel
 from pymc_censored.inference.inference_data import flat_draws
 from pymc_censored.inference.posterior import Posterior, posterior_of
-from pymc_censored.scoring.regression import regression_subject
-from pymc_censored.scoring.subject import Subject
+from pymc_censored.scoring.regression import scorable_regression
+from pymc_censored.scoring.scorable import Scorable
 
 _COMPARED_DRAWS = 50
 _ONLY_POSTERIORS = "Only the posteriors are compared, and not the likelihoods."
@@ -41,26 +41,30 @@ def check_own_code(
     seed: int,
 ) -> Crosscheck:
     ours, inputs = Side(fit, "your result", first=0), for_jags(read_model(*given))
-    subject = _subject_of(fit, model)
-    notes = [] if subject else [f"{_ONLY_POSTERIORS} For those, give the PyMC model as model=."]
+    scorable = _scorable_of(fit, model)
+    notes = [] if scorable else [f"{_ONLY_POSTERIORS} For those, give the PyMC model as model=."]
     try:
         reading = read_rows(inputs.graph, var_names)
     except NotScorable as refusal:
-        reading, subject, notes = Reading(inputs.graph, []), None, [f"{_ONLY_POSTERIORS} {refusal}"]
+        reading, scorable, notes = (
+            Reading(inputs.graph, []),
+            None,
+            [f"{_ONLY_POSTERIORS} {refusal}"],
+        )
     job = job_for(reading, inputs.data, inputs.starts, _wanted(inputs.graph, ours, pairing), seed)
     job, run, draws = run_until_mixed(job, reading, iterations)
     matches, left_over = pairing.matches(ours, Side(run, "the JAGS model", first=1))
     pairs, doubts = compare_matches(matches, f"Pass iterations={4 * job.iterations}.")
     gap = None
-    if subject:
-        by_row, theirs, _ = deviances(jags_subject(reading, draws, job, []))
+    if scorable:
+        by_row, theirs, _ = deviances(scorable_jags(reading, draws, job, []))
         check_against_jags(reading, by_row, run)
         pairs["mean_deviance", "total"] = Pair(
-            statistic(deviances(subject)[1].reshape(subject.chains, -1), "mean"),
+            statistic(deviances(scorable)[1].reshape(scorable.chains, -1), "mean"),
             statistic(theirs.reshape(draws.chains, -1), "mean"),
         )
         gap = _deviance_gap(fit, model, matches, ours, theirs[:_COMPARED_DRAWS])
-        notes += [*subject.caveats, *_likelihood_notes(subject, reading, gap)]
+        notes += [*scorable.caveats, *_likelihood_notes(scorable, reading, gap)]
     table, limit = tabulate(pairs)
     result = Crosscheck(
         table=table,
@@ -80,14 +84,14 @@ def check_own_code(
     return result
 
 
-def _subject_of(fit: Fit | xr.DataTree, model: PymcModel) -> Subject | None:
+def _scorable_of(fit: Fit | xr.DataTree, model: PymcModel) -> Scorable | None:
     if isinstance(fit, Fit):
-        return regression_subject(posterior_of(fit))
+        return scorable_regression(posterior_of(fit))
     if model is None:
         return None
-    from pymc_censored.scoring.own_model import model_subject  # It imports PyMC.
+    from pymc_censored.scoring.custom.model import scorable_model  # It imports PyMC.
 
-    return model_subject(fit, model)
+    return scorable_model(fit, model)
 
 
 def _wanted(graph: Graph, ours: Side, pairing: Pairing) -> list[str]:
@@ -119,25 +123,27 @@ def _deviance_gap(
         draws = flat_draws(xr.DataTree.from_dict({"posterior": posterior}))
         fitted, settled = posterior_of(fit), np.zeros((1, len(theirs)), bool)
         settings = replace(fitted.settings, chains=1, draws=len(theirs))
-        subject = regression_subject(Posterior(fitted.spec, settings, draws, settled, "nuts"))
+        scorable = scorable_regression(Posterior(fitted.spec, settings, draws, settled, "nuts"))
     else:
-        from pymc_censored.scoring.own_model import model_subject
+        from pymc_censored.scoring.custom.model import scorable_model
 
         data = {x: fit[x].to_dataset() for x in ("observed_data", "constant_data") if x in fit}
         if not {rv.name for rv in model.free_RVs} & set(posterior):
             return None
         try:
-            subject = model_subject(xr.DataTree.from_dict({"posterior": posterior, **data}), model)
+            scorable = scorable_model(
+                xr.DataTree.from_dict({"posterior": posterior, **data}), model
+            )
         except DataError:
             # The likelihood needs a free variable that has no match.
             return None
-    _, deviance, magnitude = deviances(subject)
+    _, deviance, magnitude = deviances(scorable)
     return float(np.max(np.abs(deviance - theirs) / magnitude))
 
 
-def _likelihood_notes(subject: Subject, reading: Reading, gap: float | None) -> list[str]:
+def _likelihood_notes(scorable: Scorable, reading: Reading, gap: float | None) -> list[str]:
     notes = ["JAGS's mean_deviance is over every row, as `score` gives it."]
-    if (rows := int(subject.observed.weights.sum())) != len(reading.rows):
+    if (rows := int(scorable.observed.weights.sum())) != len(reading.rows):
         notes.append(
             f"Your model has {rows:,} rows, and the JAGS model {len(reading.rows):,}. If that has "
             "other observed nodes, name the outcome in var_names."

@@ -35,7 +35,7 @@ def write_report(page: Page, path: FilePath, title: str | None) -> Path:
     import jinja2
 
     from pymc_censored.output.reporting import scores, sections
-    from pymc_censored.output.reporting.parts import Signal, Table
+    from pymc_censored.output.reporting.parts import ReportTable, Signal
 
     writable(path)
     criteria = page.criteria
@@ -64,13 +64,13 @@ def write_report(page: Page, path: FilePath, title: str | None) -> Path:
         page=page,
         title=title or "A JAGS model, scored over every row",
         signals=[sections.computation(bool(page.troubles)), trust],
-        beside=None if counted.all() else Table(["", "Rows", "Mean deviance", "pD"], beside),
+        beside=None if counted.all() else ReportTable(["", "Rows", "Mean deviance", "pD"], beside),
         data=sections.Data(observed_of(criteria), None),
-        outcomes=Table.of(_outcomes(page.rows), "Node"),
+        outcomes=ReportTable.of(_outcomes(page.rows), "Node"),
         scores=leading,
         other_scores=others,
         pull=scores.pull_picture(criteria),
-        estimates=Table.of(estimates, "Node"),
+        estimates=ReportTable.of(estimates, "Node"),
         version=__version__,
     )
     with replacing(path) as temporary:

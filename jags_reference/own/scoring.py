@@ -18,7 +18,7 @@ from jags_reference.own.reading import Reading, read_rows
 from jags_reference.own.result import Score
 from jags_reference.own.rewriting import rewrite
 from jags_reference.own.sampling import draws_for, job_for, run_until_mixed
-from jags_reference.own.subject import deviances, jags_subject
+from jags_reference.own.subject import deviances, scorable_jags
 from jags_reference.references import Sampled, draws_in
 from pymc_censored.base.errors import DataError, name_rows, suggest, warn
 from pymc_censored.base.types import FilePath, Floats
@@ -114,8 +114,8 @@ def score(
         for x in sample.problems[:1]
     ]
     caveats, warnings = reading.caveats, reading.warnings
-    subject = jags_subject(reading, sample, job, [*troubles, *warnings, *caveats])
-    by_row = deviances(subject)[0]
+    scorable = scorable_jags(reading, sample, job, [*troubles, *warnings, *caveats])
+    by_row = deviances(scorable)[0]
     check_not_certain(reading.graph, reading.rows, by_row)
     if any(row.has_placeholder for row in reading.rows):
         posterior = posterior.drop_vars("deviance", errors="ignore")
@@ -125,7 +125,7 @@ def score(
     elif reported is not None and not reading.unscored and inputs is given:
         # Each program has its own way to count the censored rows of BUGS.
         _check_stored(reading, by_row, reported)
-    criteria = compute(subject, options)
+    criteria = compute(scorable, options)
     for trouble in [*troubles, *warnings]:
         warn(trouble)
     result = Score(

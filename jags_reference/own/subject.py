@@ -19,16 +19,16 @@ from pymc_censored.base.types import Floats
 from pymc_censored.inference.diagnostics import is_doubtful, relative_efficiency
 from pymc_censored.likelihood.by_name import binned, drawn_rows
 from pymc_censored.likelihood.drawn import Drawn
-from pymc_censored.scoring.subject import Block, Observed, Refit, Refitter, Subject
+from pymc_censored.scoring.scorable import Block, Observed, Refit, Refitter, Scorable
 
 #: Up to this many rows, NumPy is done before a kernel has compiled.
 _FEW_ROWS = 2000
 _CHUNK_CELLS = 500_000
 
 
-def jags_subject(reading: Reading, draws: Draws, job: Job | None, caveats: list[str]) -> Subject:
+def scorable_jags(reading: Reading, draws: Draws, job: Job | None, caveats: list[str]) -> Scorable:
     flat = {name: x.ravel() for name, x in draws.series.items()}
-    return Subject(
+    return Scorable(
         observed=observed_in(reading),
         blocks=blocks_of(reading, draws),
         chains=draws.chains,
@@ -74,16 +74,16 @@ def blocks_of(reading: Reading, draws: Draws) -> list[Block]:
     return blocks
 
 
-def deviances(subject: Subject) -> tuple[Floats, Floats, Floats]:
+def deviances(scorable: Scorable) -> tuple[Floats, Floats, Floats]:
     """Each row's mean deviance; each draw's deviance; and its sum of absolute shares."""
-    by_row, by_draw, magnitude = [], np.zeros(subject.draws), np.ones(subject.draws)
-    for block in subject.blocks:
+    by_row, by_draw, magnitude = [], np.zeros(scorable.draws), np.ones(scorable.draws)
+    for block in scorable.blocks:
         size = block.stop - block.start
-        parts = min(size, 1 + size * subject.draws // _CHUNK_CELLS)
+        parts = min(size, 1 + size * scorable.draws // _CHUNK_CELLS)
         for rows in np.array_split(np.arange(size), parts):
             with np.errstate(all="ignore"):
                 deviance = -2 * block.drawn(rows).log_likelihood()
-            weights = subject.observed.weights[block.start + rows]
+            weights = scorable.observed.weights[block.start + rows]
             by_row.append(deviance.mean(0))
             by_draw += deviance[:, weights > 0] @ weights[weights > 0]
             magnitude += np.abs(deviance[:, weights > 0]) @ weights[weights > 0]

@@ -10,7 +10,7 @@ from pytensor.graph import graph_replace, rewrite_graph
 
 from jags_reference.porting.effects import PARTS, Effects, effects_for, prior_moments
 from pymc_censored.base.types import Draws, Floats, PymcModel, Tensor
-from pymc_censored.inference.nuts.density import Density, Target
+from pymc_censored.inference.nuts.density import BoundDensity, Density
 
 #: Newton's method takes a gradient for each of these at every step.
 _MOST_LEADING = 250
@@ -100,7 +100,7 @@ class Landscape:
         for own in self.effects:
             self.data |= {own.curvature: np.zeros(own.shape), own.pull: np.zeros(own.shape)}
 
-    def target(self) -> Target:
+    def target(self) -> BoundDensity:
         return self.density.bind(self.data)
 
     def point_of(self, start: Mapping[str, Floats]) -> Floats:
@@ -121,7 +121,7 @@ class Landscape:
             parts.append({name: seen[name].copy() for name in self.wanted})
         return {name: np.concatenate([x[name] for x in parts]) for name in self.wanted}
 
-    def climb(self, point: Floats, rng: np.random.Generator) -> Target:
+    def climb(self, point: Floats, rng: np.random.Generator) -> BoundDensity:
         """A Newton step for each vector of effects: their centres move, and `point` does not."""
         for own in self.effects:
             height, before = self._joint(point), dict(self.data)

@@ -11,7 +11,7 @@ from scipy import linalg, special, stats
 from pymc_censored.base.errors import DataError
 from pymc_censored.base.types import Floats
 from pymc_censored.inference.nuts.chains import Run, Whitening
-from pymc_censored.inference.nuts.density import Target
+from pymc_censored.inference.nuts.density import BoundDensity
 from pymc_censored.inference.nuts.laplace import whiten
 from pymc_censored.inference.settings import Settings
 
@@ -27,7 +27,7 @@ _LEAST_ACCEPTANCE = 0.15
 
 
 def modes_around(
-    target: Target, first: Whitening, rng: np.random.Generator
+    target: BoundDensity, first: Whitening, rng: np.random.Generator
 ) -> dict[float, Whitening]:
     """By the log of their mass, the largest first."""
     modes = {_log_mass(target, first): first}
@@ -46,11 +46,13 @@ def modes_around(
     return {x: modes[x] for x in kept}
 
 
-def _log_mass(target: Target, mode: Whitening) -> float:
+def _log_mass(target: BoundDensity, mode: Whitening) -> float:
     return float(target(mode.centre)[0] + np.log(np.abs(np.diag(mode.factor))).sum())
 
 
-def sample_among(target: Target, modes: dict[float, Whitening], settings: Settings) -> Run | None:
+def sample_among(
+    target: BoundDensity, modes: dict[float, Whitening], settings: Settings
+) -> Run | None:
     """None if too few proposals are accepted."""
     rng = np.random.default_rng(settings.branch(5).seed)
     # Flattened, since each mass is only a normal approximation's.

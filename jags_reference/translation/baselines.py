@@ -7,7 +7,7 @@ from jags_reference.translation.penalised import write_penalised, write_scalar
 from jags_reference.translation.script import Draws, Script
 from pymc_censored.model.smooth_baselines import SmoothBaseline
 from pymc_censored.model.spec import Spec
-from pymc_censored.model.terms.bends import Bend, Bends
+from pymc_censored.model.terms.baseline_effects import BaselineEffect, BaselineEffects
 from pymc_censored.model.terms.walks import Walks
 
 
@@ -64,8 +64,10 @@ def write_flexible(script: Script, spec: Spec, draws: Draws) -> None:
             script.add("taylor[g, j, 1:4] <- basis[j, , ] %*% coefficient[g, ]")
 
 
-def _bends(spec: Spec) -> list[Bend]:
-    return [bend for term in spec.main.terms if isinstance(term, Bends) for bend in term.bends]
+def _bends(spec: Spec) -> list[BaselineEffect]:
+    return [
+        bend for term in spec.main.terms if isinstance(term, BaselineEffects) for bend in term.bends
+    ]
 
 
 def _write_walks(script: Script, node: str, walks: Walks, draws: Draws) -> None:

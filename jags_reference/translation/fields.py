@@ -16,8 +16,8 @@ from jags_reference.translation.script import (
     comment,
     number,
 )
-from pymc_censored.model.terms.areas import AreaMap, Areas
-from pymc_censored.model.terms.surfaces import Surface, Surfaces
+from pymc_censored.model.terms.car import CarField, CarFields
+from pymc_censored.model.terms.gaussian_process import GaussianProcess, GaussianProcesses
 
 #: The smoothness of the Matérn covariance.
 _NU = 2.5
@@ -37,15 +37,15 @@ class _Expansion:
     heights: np.ndarray
 
 
-def write_surfaces(term: Surfaces, scope: Scope) -> list[str]:
+def write_surfaces(term: GaussianProcesses, scope: Scope) -> list[str]:
     return [_write_surface(x, f"{scope.prefix}gp{k}", scope) for k, x in enumerate(term.fields, 1)]
 
 
-def write_areas(term: Areas, scope: Scope) -> list[str]:
+def write_areas(term: CarFields, scope: Scope) -> list[str]:
     return [_write_map(x, f"{scope.prefix}car{k}", scope) for k, x in enumerate(term.fields, 1)]
 
 
-def _write_surface(surface: Surface, stem: str, scope: Scope) -> str:
+def _write_surface(surface: GaussianProcess, stem: str, scope: Scope) -> str:
     """A wave's variance is the Matérn spectral density at its frequency."""
     script, waves, n_axes = scope.script, surface.waves, surface.places.shape[1]
     _check_size(surface.label, len(waves.squares), "a smaller k")
@@ -72,7 +72,7 @@ def _write_surface(surface: Surface, stem: str, scope: Scope) -> str:
     return f"{stem}[{script.by_row(f'{stem}_place', surface.codes + 1)}]"
 
 
-def _write_map(areas: AreaMap, stem: str, scope: Scope) -> str:
+def _write_map(areas: CarField, stem: str, scope: Scope) -> str:
     """BYM2, along the eigenvectors of the shared part, where the two parts' variances just add."""
     script, name = scope.script, areas.whole.effect(0)
     _check_size(areas.label, areas.size, "fewer areas")
@@ -118,7 +118,9 @@ def _check_size(label: str, size: int, remedy: str) -> None:
         )
 
 
-def _write_priors(field: Surface | AreaMap, stem: str, scope: Scope, *parts: str) -> list[Quantity]:
+def _write_priors(
+    field: GaussianProcess | CarField, stem: str, scope: Scope, *parts: str
+) -> list[Quantity]:
     scope.script.add("", comment(field.label))
     written = []
     for part in parts:

@@ -84,9 +84,9 @@ class _Writer:
             weights += list(-linear.centring.margins[column])
             parts += self.betas
         if moving := self.moving:
-            start, slope = moving.ridge.line(linear.reach.centre)
+            start, slope = moving.ridge.line(linear.data_scale.centre)
             if is_level:
-                weights += [start - linear.reach.centre, slope]
+                weights += [start - linear.data_scale.centre, slope]
                 parts += [Quantity("1", 1.0), moving.average]
             if column is not None and linear.cells:
                 weights += list(slope * linear.cells.contrasts[column])
@@ -133,7 +133,7 @@ class _Writer:
         elif linear.levels.any():
             level = combined(linear.mean_level, self.betas)
         else:
-            level = Quantity(number(linear.reach.centre), linear.reach.centre)
+            level = Quantity(number(linear.data_scale.centre), linear.data_scale.centre)
         if not self.at_means.code:
             return level
         code = f"{level.code} + {self.prefix}at_means"

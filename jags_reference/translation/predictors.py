@@ -11,13 +11,13 @@ from jags_reference.translation.script import Draws, NotExpressible, Quantity, S
 from jags_reference.translation.series import write_sampled_series, write_series
 from pymc_censored.model.predictor import Predictor
 from pymc_censored.model.spec import Spec
-from pymc_censored.model.terms.areas import Areas
+from pymc_censored.model.terms.car import CarFields
+from pymc_censored.model.terms.gaussian_process import GaussianProcesses
 from pymc_censored.model.terms.groups import Groups
 from pymc_censored.model.terms.sampled_series import SampledSeries
 from pymc_censored.model.terms.series import Autoregression
 from pymc_censored.model.terms.smooths import Smooths
 from pymc_censored.model.terms.strata import Strata
-from pymc_censored.model.terms.surfaces import Surfaces
 from pymc_censored.model.terms.varying import Varying
 
 INVERSE_LINKS = {"identity": "{}", "log": "exp({})", "logit": "ilogit({})"}
@@ -33,8 +33,8 @@ TERM_WRITERS: dict[type, Callable[[Any, Scope], list[str]]] = {
     Smooths: write_smooths,
     Strata: _left_to_the_baseline,
     Varying: _left_to_the_baseline,
-    Surfaces: write_surfaces,
-    Areas: write_areas,
+    GaussianProcesses: write_surfaces,
+    CarFields: write_areas,
     Autoregression: write_series,
     SampledSeries: write_sampled_series,
 }

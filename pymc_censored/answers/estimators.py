@@ -13,7 +13,7 @@ _MOST_ROUNDS = 2000
 
 
 @dataclass(frozen=True)
-class Curve:
+class NonparametricCurve:
     """Each `mass` lies somewhere in (left, right]; where those are equal, at that point."""
 
     name: str
@@ -79,7 +79,7 @@ class Sample:
 
 def estimate(
     sample: Sample, tolerance: float = _TOLERANCE, grid: np.ndarray | None = None
-) -> Curve:
+) -> NonparametricCurve:
     """The nonparametric maximum-likelihood estimate, by the simplest method that gives it.
 
     Turnbull's is slow where there are many different bounds; a `grid` makes them few.
@@ -89,7 +89,9 @@ def estimate(
     lower, upper, weights, gap = rows.lower, rows.upper, rows.weights, float(rows.discrete)
     exact = lower == upper
     if not len(lower):
-        return Curve("Kaplan-Meier", np.array([-np.inf]), np.array([np.inf]), np.ones(1))
+        return NonparametricCurve(
+            "Kaplan-Meier", np.array([-np.inf]), np.array([np.inf]), np.ones(1)
+        )
     if (exact | (upper == np.inf)).all() and (rows.end == np.inf).all():
         return kaplan_meier(np.where(exact, lower, lower - gap), exact, rows.start - gap, weights)
     if (exact | (lower == -np.inf)).all() and (rows.start == -np.inf).all():
@@ -98,13 +100,13 @@ def estimate(
         left, right = -mirror.right[::-1], -mirror.left[::-1]
         # A mirrored interval is open at the top: its mass lies below any exact value there.
         right = np.where(left < right, right - gap, right)
-        return Curve("Kaplan-Meier", left, right, mirror.mass[::-1])
+        return NonparametricCurve("Kaplan-Meier", left, right, mirror.mass[::-1])
     return turnbull(rows if grid is None else rows.widened(grid), tolerance)
 
 
 def kaplan_meier(
     time: np.ndarray, event: np.ndarray, entry: np.ndarray, weights: np.ndarray
-) -> Curve:
+) -> NonparametricCurve:
     """A row is at risk after its entry, and up to and including its time."""
     entry = np.where(event & (entry >= time), np.nextafter(time, -np.inf), entry)
     times, places = np.unique(time[event], return_inverse=True)
@@ -113,10 +115,10 @@ def kaplan_meier(
     survival = np.append(1.0, np.cumprod(1 - events / at_risk))
     left, right = np.append(times, time.max()), np.append(times, np.inf)
     mass = np.append(survival[:-1] * events / at_risk, survival[-1])
-    return Curve("Kaplan-Meier", left[mass > 0], right[mass > 0], mass[mass > 0])
+    return NonparametricCurve("Kaplan-Meier", left[mass > 0], right[mass > 0], mass[mass > 0])
 
 
-def turnbull(rows: Sample, tolerance: float = _TOLERANCE) -> Curve:
+def turnbull(rows: Sample, tolerance: float = _TOLERANCE) -> NonparametricCurve:
     """Turnbull's (1976) self-consistent estimate, on Frydman's (1994) intervals under truncation.
 
     A censored row of a continuous outcome is read as (lower, upper].
@@ -139,7 +141,7 @@ def turnbull(rows: Sample, tolerance: float = _TOLERANCE) -> Curve:
     is_point = left + 1 == right if rows.discrete else np.nextafter(left, np.inf) == right
     kept = mass > 100 * tolerance / len(mass)
     left = np.where(is_point, right, left)
-    return Curve("Turnbull", left[kept], right[kept], mass[kept] / mass[kept].sum())
+    return NonparametricCurve("Turnbull", left[kept], right[kept], mass[kept] / mass[kept].sum())
 
 
 def _self_consistent(spans: np.ndarray, weights: np.ndarray, tolerance: float) -> np.ndarray:

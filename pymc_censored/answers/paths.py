@@ -15,7 +15,7 @@ from pymc_censored.data.formula.expressions import columns_of, name_of
 from pymc_censored.data.formula.frames import distinct, is_missing, match_column, rows_at
 from pymc_censored.data.formula.matching import split_labels
 from pymc_censored.likelihood.laws.changing import Path
-from pymc_censored.model.history import History
+from pymc_censored.model.stages.episodes import History
 
 
 @dataclass(frozen=True, kw_only=True)

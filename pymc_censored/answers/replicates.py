@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_censored.answers.cases import Cases, chunks, thin
-from pymc_censored.answers.estimators import Curve, Sample, estimate, kaplan_meier
+from pymc_censored.answers.estimators import NonparametricCurve, Sample, estimate, kaplan_meier
 from pymc_censored.answers.questions import is_ordinal
 from pymc_censored.answers.residuals import copies
 from pymc_censored.answers.series import simulate_series
@@ -37,7 +37,7 @@ class Replicates:
     observed: Sample
     simulated: list[Sample]
 
-    def curves(self) -> tuple[list[Sample], list[Curve]]:
+    def curves(self) -> tuple[list[Sample], list[NonparametricCurve]]:
         """The tables and their estimates, the observed one first, all made in the same way."""
         samples = [self.observed, *self.simulated]
         if (given := unbroken_start(self.observed)) is not None:

@@ -7,10 +7,10 @@ import numpy as np
 
 from pymc_censored.answers.cases import Cases, chunks
 from pymc_censored.base.types import Draws, Floats, Integers, Mask
-from pymc_censored.data.formula.series import Neighbours
+from pymc_censored.data.formula.series import NearestTimes
 from pymc_censored.likelihood.series.laws import SerialErrors, between
-from pymc_censored.model.dependence import Dependence
 from pymc_censored.model.spec import Spec
+from pymc_censored.model.stages.series import Dependence
 from pymc_censored.model.terms.series import calls_of
 
 
@@ -52,16 +52,16 @@ class Forecasts(Cases):
         return np.isfinite(np.minimum(self._near[0].gap_before, self._near[0].gap_after))
 
     @cached_property
-    def _near(self) -> tuple[Neighbours, Mask]:
+    def _near(self) -> tuple[NearestTimes, Mask]:
         """Each row's neighbours, and whether it is forecast from the past alone."""
         tied, series = self._dependence, self._dependence.series
         if self.frame is self.spec.rows.data:
             own, none = np.arange(len(self.frame)), np.full(len(self.frame), np.inf)
-            near = Neighbours(own, own, np.zeros(len(own)), none)
+            near = NearestTimes(own, own, np.zeros(len(own)), none)
         else:
             near = series.locate(calls_of(self.designs[""])[0])
         measured = (near.gap_before == 0) & (not tied.is_latent)
-        return Neighbours(
+        return NearestTimes(
             np.where(measured, tied.previous(near.before), near.before),
             near.after,
             np.where(measured, series.gaps[near.before], near.gap_before),

@@ -22,11 +22,11 @@ from pymc_censored.inference.posterior import posterior_of
 from pymc_censored.scoring.assemble import compute
 from pymc_censored.scoring.comparison.comparable import check_comparable, check_same_units
 from pymc_censored.scoring.comparison.result import RANKINGS, Ranking, ranking_caveats
-from pymc_censored.scoring.joined import joined_subject
+from pymc_censored.scoring.joined import scorable_joined
 from pymc_censored.scoring.options import Folds, Labels, Options
-from pymc_censored.scoring.regression import criteria_of, regression_subject
+from pymc_censored.scoring.regression import criteria_of, scorable_regression
 from pymc_censored.scoring.result import Criteria, observed_of
-from pymc_censored.scoring.subject import Subject
+from pymc_censored.scoring.scorable import Scorable
 
 type Candidate = Fit | MultiState | Criteria | tuple[xr.DataTree, PymcModel]
 
@@ -124,18 +124,18 @@ def compare(
             f"Cannot compare {joined[0]!r} with {plain[0]!r}: one is a model of states, and the "
             "other of a single time. Compare models with the same transitions."
         )
-    subjects = {name: _subject(name, entry, options) for name, entry in fits.items()}
+    scorables = {name: _scorable(name, entry, options) for name, entry in fits.items()}
     check_comparable(
         {
             name: observed_of(x) if isinstance(x, Criteria) else x.compared
-            for name, x in subjects.items()
+            for name, x in scorables.items()
         }
     )
     if (unit is not None or joined) and without_censored:
         raise DataError(
             "A unit is scored whole, with its censored rows. Leave out without_censored."
         )
-    tables = [x.data for x in subjects.values() if isinstance(x, Subject) and x.data is not None]
+    tables = [x.data for x in scorables.values() if isinstance(x, Scorable) and x.data is not None]
     if isinstance(unit, str) and not joined:
         # A saved fit keeps only its own columns, so one model's column serves them all.
         options = replace(options, unit=next((x[unit] for x in tables if unit in x), unit))
@@ -146,8 +146,10 @@ def compare(
         elif isinstance(entry, MultiState):
             criteria[name] = criteria_of_states(entry, options)
         else:
-            subject = subjects[name]
-            criteria[name] = subject if isinstance(subject, Criteria) else compute(subject, options)
+            scorable = scorables[name]
+            criteria[name] = (
+                scorable if isinstance(scorable, Criteria) else compute(scorable, options)
+            )
         if (by == "cv" or folds is not None) and criteria[name].cv is None:
             raise DataError(f"{name!r} has not been cross-validated. Give folds=10, say.")
         if evidence and criteria[name].log_evidence is None:
@@ -166,17 +168,17 @@ def compare(
     return comparison
 
 
-def _subject(name: str, entry: Candidate, options: Options) -> Criteria | Subject:
+def _scorable(name: str, entry: Candidate, options: Options) -> Criteria | Scorable:
     if isinstance(entry, Criteria):
         return entry
     if isinstance(entry, Fit):
-        return regression_subject(posterior_of(entry))
+        return scorable_regression(posterior_of(entry))
     if isinstance(entry, MultiState):
-        return joined_subject(scored_parts(entry), options)
+        return scorable_joined(scored_parts(entry), options)
     if isinstance(entry, tuple) and len(entry) == 2:
-        from pymc_censored.scoring.own_model import model_subject  # It imports PyMC.
+        from pymc_censored.scoring.custom.model import scorable_model  # It imports PyMC.
 
-        return model_subject(*entry)
+        return scorable_model(*entry)
     raise DataError(
         f"{name!r} is a {type(entry).__name__}. Give the result of pc.fit, or for your own "
         "model the pair (idata, model)."

@@ -75,6 +75,6 @@ def criteria(
         return warn_if_unreliable(criteria_of(posterior_of(idata), options))
     if isinstance(idata, MultiState):
         return warn_if_unreliable(criteria_of_states(idata, options))
-    from pymc_censored.scoring.own_model import model_subject  # It imports PyMC.
+    from pymc_censored.scoring.custom.model import scorable_model  # It imports PyMC.
 
-    return warn_if_unreliable(compute(model_subject(idata, model, var_names), options))
+    return warn_if_unreliable(compute(scorable_model(idata, model, var_names), options))

@@ -38,5 +38,7 @@ def memory_bytes() -> int:
         with suppress(OSError, ValueError):
             sizes.append(int(Path(name).read_text()))
     return min(sizes)
+
+
 #: Up to this many rows, a fit in plain NumPy is over before a kernel would have compiled.
 PLAIN_ROWS = 2000

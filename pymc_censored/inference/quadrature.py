@@ -37,7 +37,7 @@ _TRIAL_DRAWS = 8
 _TOLERANCE = 1e-3
 
 
-class Rule(Protocol):
+class QuadratureRule(Protocol):
     """A way to integrate over the line a function that looks like a standard normal density."""
 
     @property
@@ -170,7 +170,7 @@ class Quadrature:
                     break
         return replace(self, seen=seen)
 
-    def integrate(self, draws: Draws, rule: Rule, rng: np.random.Generator) -> Integrals:
+    def integrate(self, draws: Draws, rule: QuadratureRule, rng: np.random.Generator) -> Integrals:
         """Any draws of the integrated effects themselves are ignored."""
         problem = _Problem(self, draws)
         with np.errstate(all="ignore"):
@@ -229,7 +229,7 @@ class _Problem:
         self.levels, self.weights = quadrature.levels, quadrature.weights
         self.drawn = spec.together(without_effects(draws, quadrature.groups), rows)
         self.tied, self.rows = spec.dependence, rows
-        self.eta, self.spread = self.drawn.parameters[0], spec.main.reach.spread
+        self.eta, self.spread = self.drawn.parameters[0], spec.main.data_scale.spread
         self.loadings = _loadings(quadrature, draws)
 
     def log_likelihood(self, eta: Floats) -> Floats:
@@ -273,7 +273,12 @@ class _Problem:
         return eta
 
     def integrate(
-        self, depth: int, eta: Floats, normals: list[_Normal], rule: Rule, rng: np.random.Generator
+        self,
+        depth: int,
+        eta: Floats,
+        normals: list[_Normal],
+        rule: QuadratureRule,
+        rng: np.random.Generator,
     ) -> Integrals:
         level, (mean, sd) = self.levels[depth], normals[depth]
         centre = mean(eta)

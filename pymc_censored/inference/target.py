@@ -18,7 +18,7 @@ from pymc_censored.inference.quadrature import (
     Hermite,
     Lattice,
     Quadrature,
-    Rule,
+    QuadratureRule,
     in_nested_order,
     outermost_first,
 )
@@ -26,7 +26,10 @@ from pymc_censored.model.spec import Spec
 from pymc_censored.model.terms.groups import Group
 
 #: Arrays of this many draws × rows stay in the processor's cache, and are worth a call.
-CELLS, _BLOCK_ROWS = 130_000, 1024
+CELLS = 130_000
+#: Rows in one task, which leaves room in `CELLS` for over a hundred draws.
+_BLOCK_ROWS = 1024
+#: Rows are grouped by their baseline only if this many share one, on average.
 _FEWEST_ALIKE = 12
 
 
@@ -105,7 +108,7 @@ class Target:
         order, self._blocks, self._cells = _blocks(spec, rows)
         self.rows, self.weights = rows[order], totals[order]
         self._is_linear = is_linear(spec)
-        self.rule: Rule = Lattice(8)
+        self.rule: QuadratureRule = Lattice(8)
         self.quadratures: list[Quadrature] = []
         if groups and len(self.rows):
             totals = np.bincount(self.rows, self.weights)

@@ -15,7 +15,7 @@ from pymc_censored.data.formula.editions import FIRST
 from pymc_censored.data.formula.expressions import tokenize
 from pymc_censored.data.formula.frames import fold
 from pymc_censored.data.formula.labels import spell_labels
-from pymc_censored.likelihood.families.base import Link, Reach
+from pymc_censored.likelihood.families.base import DataScale, Link
 from pymc_censored.likelihood.priors import as_prior, as_text
 from pymc_censored.model.baselines import Baseline
 from pymc_censored.model.covariates.models import check_covariates
@@ -26,6 +26,7 @@ from pymc_censored.model.smooth_baselines import SmoothBaseline
 from pymc_censored.model.spec import Request, Spec, specify
 from pymc_censored.model.stacking import with_shared_readings
 
+#: A reopened table's checksums may differ by this share, as another machine rounds them.
 _ROUNDING = 1e-8
 
 
@@ -116,7 +117,7 @@ def _thaw_request(plain: Mapping[str, Plain]) -> Request:
 
 
 def _freeze_predictor(predictor: Predictor) -> dict[str, Plain]:
-    plain = {"reach": [float(predictor.reach.centre), float(predictor.reach.spread)]}
+    plain = {"reach": [float(predictor.data_scale.centre), float(predictor.data_scale.spread)]}
     return plain | {key: x for term in predictor.terms for key, x in term.freeze().items()}
 
 
@@ -125,7 +126,10 @@ def _thaw_predictor(plain: Mapping[str, Plain], fresh: Predictor, link: Link | N
         raise DataError(f"It has an unknown link, {link!r}.")
     terms = tuple(term.thaw(plain) for term in fresh.terms)
     return replace(
-        fresh, link=link or fresh.link, reach=Reach(*map(float, plain["reach"])), terms=terms
+        fresh,
+        link=link or fresh.link,
+        data_scale=DataScale(*map(float, plain["reach"])),
+        terms=terms,
     )
 
 

@@ -10,19 +10,19 @@ from scipy import special
 
 from pymc_censored.base.types import Draws, Floats, Numeric, RowIndex
 from pymc_censored.data.formula import Design
-from pymc_censored.likelihood.families.base import Link, Reach
+from pymc_censored.likelihood.families.base import DataScale, Link
 from pymc_censored.likelihood.laws.backend import expit, namespace
 from pymc_censored.model.building import Builder
-from pymc_censored.model.terms.areas import Areas
-from pymc_censored.model.terms.base import Bending, Setting, Term
+from pymc_censored.model.terms.base import Setting, ShapesBaseline, Term
+from pymc_censored.model.terms.car import CarFields
 from pymc_censored.model.terms.fields import Field, Spatial
+from pymc_censored.model.terms.gaussian_process import GaussianProcesses
 from pymc_censored.model.terms.groups import Groups
 from pymc_censored.model.terms.linear import Coefficients, Drift, Linear
 from pymc_censored.model.terms.sampled_series import SampledSeries
 from pymc_censored.model.terms.series import Autoregression
 from pymc_censored.model.terms.smooths import Smooths
 from pymc_censored.model.terms.strata import Strata
-from pymc_censored.model.terms.surfaces import Surfaces
 from pymc_censored.model.terms.varying import Varying
 
 #: A kind of term is one file in `terms`, and its class here.
@@ -32,8 +32,8 @@ KINDS: tuple[type[Term], ...] = (
     Smooths,
     Strata,
     Varying,
-    Surfaces,
-    Areas,
+    GaussianProcesses,
+    CarFields,
     Autoregression,
     SampledSeries,
 )
@@ -48,13 +48,13 @@ class Predictor:
     #: From the predictor to the law's parameter; families apply their own link to the main one.
     link: Link
     design: Design
-    reach: Reach
+    data_scale: DataScale
     terms: tuple[Term, ...]
 
     @classmethod
     def settle(cls, link: Link, setting: Setting) -> Self:
         terms = tuple(kind.settle(setting) for kind in KINDS)
-        return cls(setting.name, link, setting.design, setting.reach, terms)
+        return cls(setting.name, link, setting.design, setting.data_scale, terms)
 
     def term[Kind](self, kind: type[Kind]) -> Kind:
         """For code that can do more with one kind than the protocol allows."""
@@ -98,8 +98,8 @@ class Predictor:
         return eta
 
     @cached_property
-    def bending(self) -> list[Bending]:
-        return [term for term in self.terms if isinstance(term, Bending)]
+    def bending(self) -> list[ShapesBaseline]:
+        return [term for term in self.terms if isinstance(term, ShapesBaseline)]
 
     @property
     def fields(self) -> list[Field]:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pymc_censored.base.errors import DataError
 from pymc_censored.base.types import Floats, Integers, PymcModel, Tensor
-from pymc_censored.likelihood.custom.rows import Likelihood
+from pymc_censored.likelihood.custom.tensors import Likelihood
 from pymc_censored.likelihood.custom.variables import observe
 from pymc_censored.likelihood.precision import in_float64
 from pymc_censored.likelihood.support import cut_bounds, stand_ins, truncation_range

@@ -49,7 +49,7 @@ class Request:
 
 
 class CauseRequest(Request):
-    """That for one of several competing causes."""
+    """The request for one of several competing causes."""
 
     exact_times = True
 
@@ -88,7 +88,7 @@ def has_cure(request: Request) -> bool:
 
 
 def parameter_names(family: Family) -> list[str]:
-    """Those that may have a formula: the family's own, and those of the stages that suit it."""
+    """The parameters that may have a formula: the family's, and those of stages that suit it."""
     of_stages = (x for stage in STAGES if not stage.obstacle(family) for x in stage.parameters)
     return [parameter.name for parameter in (*family.parameters, *of_stages)]
 

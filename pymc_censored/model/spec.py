@@ -18,7 +18,7 @@ from pymc_censored.data.formula.neighbours import check_areas
 from pymc_censored.data.formula.spellings import check_spellings
 from pymc_censored.likelihood.drawn import Drawn
 from pymc_censored.likelihood.families import get_family
-from pymc_censored.likelihood.families.base import Family, Link, Parameter, Reach
+from pymc_censored.likelihood.families.base import DataScale, Family, Link, Parameter
 from pymc_censored.likelihood.laws.base import Law, Range
 from pymc_censored.likelihood.laws.selected import Selection
 from pymc_censored.likelihood.priors import Prior
@@ -30,13 +30,16 @@ from pymc_censored.model.covariates.hidden import LatentCovariates
 from pymc_censored.model.covariates.marginal import Marginalising
 from pymc_censored.model.covariates.models import CovariateModel, families_of, unread
 from pymc_censored.model.covariates.nodes import SIZES
-from pymc_censored.model.dependence import Dependence, check_series, filter_serves
-from pymc_censored.model.history import History, check_subjects
+from pymc_censored.model.data_scale import (
+    data_scale_of,
+    is_probability,
+    rough_predictor,
+    typical_values,
+)
 from pymc_censored.model.implied import with_implied
 from pymc_censored.model.plausibility import implausible
 from pymc_censored.model.plausibility.times import remedy_for_end
 from pymc_censored.model.predictor import KINDS, Predictor, apply_link, invert_link
-from pymc_censored.model.reach import is_probability, reach_of, rough_predictor, typical_values
 from pymc_censored.model.request import (
     Request,
     check_options,
@@ -45,18 +48,23 @@ from pymc_censored.model.request import (
     n_causes_of,
     stages_of,
 )
+from pymc_censored.model.series_checks import check_series, filter_serves
 from pymc_censored.model.smooth_baselines import SmoothBaseline
 from pymc_censored.model.stages.base import Inner, Inputs, RowStage, Shifts, Stage
 from pymc_censored.model.stages.competition import CompetingIntervals
+from pymc_censored.model.stages.episodes import History, check_subjects
 from pymc_censored.model.stages.selection import InformativeCensoring
+from pymc_censored.model.stages.series import Dependence
 from pymc_censored.model.terms.base import Setting
 from pymc_censored.model.terms.fields import Field
 from pymc_censored.model.terms.groups import Group, Groups
 from pymc_censored.model.terms.series import Autoregression
 from pymc_censored.model.user_priors import UserPriors
 
-#: The outcome's variable in the PyMC model, and its dimension.
-OUTCOME, ROW = "y", "row"
+#: The outcome's variable in the PyMC model.
+OUTCOME = "y"
+#: Its dimension.
+ROW = "row"
 #: Among a spec's `values`, what terms add to the logs of the baseline's coefficients.
 BEND = "bend"
 
@@ -355,7 +363,7 @@ def specify(
     stages = stages_of(request)
     parameters = (*family.parameters, *(x for stage in stages for x in stage.parameters))
     typical = typical_values(rows, law)
-    reach = reach_of(rows, family, link, typical)
+    data_scale = data_scale_of(rows, family, link, typical)
     baseline = choose_baseline(family, link, rows, typical, request.knots, user, saved)
     if isinstance(baseline, SmoothBaseline):
         law = _through(stages, baseline.law)
@@ -363,7 +371,7 @@ def specify(
     setting = Setting(
         name="",
         design=rows.designs[""],
-        reach=reach,
+        data_scale=data_scale,
         weights=rows.weights,
         user=user,
         neighbours=request.borders and request.borders.read_by(edition),
@@ -400,7 +408,7 @@ def specify(
             own_setting = replace(setting, name=name, design=rows.designs[name])
             predictors[name] = _own_predictor(parameter, own_setting)
         else:
-            priors[name] = user.find(name, link=parameter.link) or parameter.prior(reach)
+            priors[name] = user.find(name, link=parameter.link) or parameter.prior(data_scale)
     user.refuse_unused()
     design = main.design
     if not (
@@ -417,13 +425,13 @@ def specify(
 
 
 def _own_predictor(parameter: Parameter, setting: Setting) -> Predictor:
-    """`setting` has the main predictor's reach."""
+    """`setting` has the main predictor's `DataScale`."""
 
     def settle(link: Link) -> Predictor:
-        reach = Reach(apply_link(link, parameter.start(setting.reach)), 0.5)
-        if parameter.reach and link == parameter.link:
-            reach = parameter.reach(setting.reach)
-        return Predictor.settle(link, replace(setting, reach=reach))
+        data_scale = DataScale(apply_link(link, parameter.start(setting.data_scale)), 0.5)
+        if parameter.data_scale and link == parameter.link:
+            data_scale = parameter.data_scale(setting.data_scale)
+        return Predictor.settle(link, replace(setting, data_scale=data_scale))
 
     found = setting.user.n_found
     predictor = settle(parameter.link)

@@ -21,8 +21,10 @@ def declare(spec: Spec, builder: Builder) -> None:
         if predictor := spec.predictors.get(name := parameter.name):
             declared = predictor.declare(builder)
         else:
-            start = np.array(parameter.start(spec.main.reach), float)
-            scale = parameter.reach(spec.main.reach).spread if parameter.reach else 1.0
+            start = np.array(parameter.start(spec.main.data_scale), float)
+            scale = (
+                parameter.data_scale(spec.main.data_scale).spread if parameter.data_scale else 1.0
+            )
             declared = builder.variable(Free(name, [spec.priors[name]], start, scale=scale))
         if ridge and name == ridge.parameter:
             drift = _drift(spec, ridge, declared, builder)
@@ -33,7 +35,7 @@ def declare(spec: Spec, builder: Builder) -> None:
 
 def _drift(spec: Spec, ridge: Ridge, parameter: Coefficients | Numeric, builder: Builder) -> Drift:
     """From the ridge's parameter, or from the coefficients of its formula."""
-    centre, contrasts = builder.hold(spec.main.reach.centre), None
+    centre, contrasts = builder.hold(spec.main.data_scale.centre), None
     if isinstance(parameter, Coefficients):
         link, cells = spec.predictors[ridge.parameter].link, spec.main.linear.cells
         if cells is None or parameter.beta is None:
@@ -52,7 +54,7 @@ def declare_covariates(spec: Spec, builder: Builder) -> None:
         for name in covariate.predictors:
             (predictor := spec.predictors[name]).declare(builder)
         for parameter in covariate.parameters:
-            start = np.array(parameter.start(predictor.reach), float)
+            start = np.array(parameter.start(predictor.data_scale), float)
             builder.variable(Free(parameter.name, [spec.priors[parameter.name]], start))
 
 

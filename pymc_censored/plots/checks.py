@@ -14,7 +14,7 @@ from scipy import special
 from pymc_censored.answers import asking, replicates
 from pymc_censored.answers import residuals as quantile_residuals
 from pymc_censored.answers.cases import Cases
-from pymc_censored.answers.estimators import Curve, Sample, estimate
+from pymc_censored.answers.estimators import NonparametricCurve, Sample, estimate
 from pymc_censored.answers.groups import groups_of, stand_ins
 from pymc_censored.answers.survival.expected import expected_survival
 from pymc_censored.base.errors import DataError, suggest
@@ -270,7 +270,7 @@ def _model_survival(
 
 
 def _path(
-    curve: Curve, sample: Sample, axis: style.OutcomeAxis, falling: bool
+    curve: NonparametricCurve, sample: Sample, axis: style.OutcomeAxis, falling: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The corners: two for each mass, so that the estimate slopes where it is not determined."""
     first = max(axis.low, sample.start.min(initial=np.inf) - sample.discrete)
@@ -286,7 +286,12 @@ def _path(
 
 
 def _draw_estimate(
-    ax: Axes, curve: Curve, sample: Sample, axis: style.OutcomeAxis, falling: bool, colour: str
+    ax: Axes,
+    curve: NonparametricCurve,
+    sample: Sample,
+    axis: style.OutcomeAxis,
+    falling: bool,
+    colour: str,
 ) -> None:
     if sample.discrete and len(counts := axis.grid()) <= _MOST_STEPS:
         # Steps would hide behind the model's, so each gets a dot at its middle.

@@ -24,8 +24,8 @@ from pymc_censored.inference.posterior import Fitted, Posterior, posterior_of
 from pymc_censored.inference.summariser import medians_shown
 from pymc_censored.model.predictor import Predictor
 from pymc_censored.model.spec import Spec
-from pymc_censored.model.terms.areas import AreaMap
-from pymc_censored.model.terms.surfaces import Surface
+from pymc_censored.model.terms.car import CarField
+from pymc_censored.model.terms.gaussian_process import GaussianProcess
 from pymc_censored.plots import style
 from pymc_censored.plots.curves import scale_of
 from pymc_censored.plots.estimates import SHARES, title_of
@@ -82,23 +82,24 @@ def field(
     if np.asarray(at).ndim:
         raise DataError("A map is for one value of at. Draw one for each.")
     view = _View(posterior, predictor, kind, at, new)
-    if isinstance(chosen, AreaMap):
+    if isinstance(chosen, CarField):
         return _areas(view, chosen, centres, ax)
     if centres is not None:
         raise DataError(f"centres is for car(); {chosen.label} has its own coordinates.")
     return _surface(view, chosen, ax)
 
 
-def maps_of(spec: Spec) -> dict[str, tuple[Predictor, Surface | AreaMap]]:
+def maps_of(spec: Spec) -> dict[str, tuple[Predictor, GaussianProcess | CarField]]:
     return {
         each.label: (predictor, each)
         for predictor in spec.predictors.values()
         for each in predictor.fields
-        if isinstance(each, AreaMap) or (isinstance(each, Surface) and len(each.coordinates) == 2)
+        if isinstance(each, CarField)
+        or (isinstance(each, GaussianProcess) and len(each.coordinates) == 2)
     }
 
 
-def _choose(spec: Spec, term: str | None) -> tuple[Predictor, Surface | AreaMap]:
+def _choose(spec: Spec, term: str | None) -> tuple[Predictor, GaussianProcess | CarField]:
     if not (found := maps_of(spec)):
         raise DataError(
             "This fit has no field to map, such as gp(east, north) or car(region). For one along "
@@ -194,7 +195,7 @@ def _typical(cells: pd.Series) -> object:
     return cells.mode().iloc[0]
 
 
-def _surface(view: _View, surface: Surface, ax: Axes | None) -> Axes:
+def _surface(view: _View, surface: GaussianProcess, ax: Axes | None) -> Axes:
     design, present = view.predictor.design, view.spec.rows.weights > 0
     if len(names := design.calls[surface.position].columns) != 2:
         raise DataError(f"{surface.label} reads {listing(names)}; a map needs two columns.")
@@ -236,7 +237,7 @@ def _surface(view: _View, surface: Surface, ax: Axes | None) -> Axes:
     return ax
 
 
-def _areas(view: _View, areas: AreaMap, centres: Centres | None, ax: Axes | None) -> Axes:
+def _areas(view: _View, areas: CarField, centres: Centres | None, ax: Axes | None) -> Axes:
     values, low, high = _by_area(view, areas)
     where = None if centres is None else _centres(view.spec, areas, centres)
     ax = style.prepared(ax, 4.0 if where is None else 4.8)
@@ -267,7 +268,7 @@ def _areas(view: _View, areas: AreaMap, centres: Centres | None, ax: Axes | None
     return ax
 
 
-def _by_area(view: _View, areas: AreaMap) -> Floats:
+def _by_area(view: _View, areas: CarField) -> Floats:
     """(3, areas): the values and the ends of their intervals; NaN where there is none."""
     found, ends = np.full((3, areas.size), np.nan), ["mean", "lower", "upper"]
     if view.kind in _OF_THE_FIELD:
@@ -285,7 +286,7 @@ def _by_area(view: _View, areas: AreaMap) -> Floats:
     return found
 
 
-def _centres(spec: Spec, areas: AreaMap, centres: Centres) -> Floats:
+def _centres(spec: Spec, areas: CarField, centres: Centres) -> Floats:
     """(areas, 2); NaN for an area that has none, which only one without rows may be."""
     where, form = np.full((areas.size, 2), np.nan), "two columns, or a dict with each area's (x, y)"
     try:

@@ -13,65 +13,65 @@ from pymc_censored.scoring.caveats import Caveat, doubtful_refits, find_caveats,
 from pymc_censored.scoring.copies import copied_out
 from pymc_censored.scoring.estimators import mcse_of_mean
 from pymc_censored.scoring.evidence import evidence_figures
+from pymc_censored.scoring.integrated_loo import integrate_rough_rows
 from pymc_censored.scoring.options import Options
-from pymc_censored.scoring.own_effects import integrate_rough_rows
 from pymc_censored.scoring.penalties import PENALTIES
 from pymc_censored.scoring.pointwise import Tally, tally_rows
 from pymc_censored.scoring.result import Criteria, caveats_of
-from pymc_censored.scoring.subject import Subject
+from pymc_censored.scoring.scorable import Scorable
 from pymc_censored.scoring.units import Units, conditional_effects, read_units, tally_units
 
 
 class _ByRow:
-    def __init__(self, subject: Subject, options: Options) -> None:
-        self.subject, self.options, observed = subject, options, subject.observed
+    def __init__(self, scorable: Scorable, options: Options) -> None:
+        self.scorable, self.options, observed = scorable, options, scorable.observed
         self.labels, self.kind, self.weights = observed.labels, observed.kind, observed.weights
 
     def tally(self) -> Tally:
-        tally = tally_rows(self.subject, jags=self.options.method == "jags")
+        tally = tally_rows(self.scorable, jags=self.options.method == "jags")
         if self.options.method != "jags":
-            integrate_rough_rows(tally, self.subject)
+            integrate_rough_rows(tally, self.scorable)
         return tally
 
     def leave_out(self, places: np.ndarray) -> list[refits.LeftOut]:
-        return refits.leave_out_rows(self.subject, places, self.options)
+        return refits.leave_out_rows(self.scorable, places, self.options)
 
-    def cross_validate(self) -> refits.CrossValidated:
-        return refits.cross_validate(self.subject, self.options)
+    def cross_validate(self) -> refits.FoldScores:
+        return refits.cross_validate(self.scorable, self.options)
 
 
 class _ByUnit:
-    def __init__(self, subject: Subject, options: Options, units: Units) -> None:
-        self.subject, self.options, self.units = subject, options, units
+    def __init__(self, scorable: Scorable, options: Options, units: Units) -> None:
+        self.scorable, self.options, self.units = scorable, options, units
         self.labels, self.kind, self.weights = units.labels, units.kind, np.ones(len(units.labels))
 
     def tally(self) -> Tally:
-        return tally_units(self.subject, self.units)
+        return tally_units(self.scorable, self.units)
 
     def leave_out(self, places: np.ndarray) -> list[refits.LeftOut]:
-        return unit_refits.leave_out_units(self.subject, self.units, places, self.options)
+        return unit_refits.leave_out_units(self.scorable, self.units, places, self.options)
 
-    def cross_validate(self) -> refits.CrossValidated:
-        return unit_refits.cross_validate_units(self.subject, self.units, self.options)
+    def cross_validate(self) -> refits.FoldScores:
+        return unit_refits.cross_validate_units(self.scorable, self.units, self.options)
 
 
-def compute(subject: Subject, options: Options) -> Criteria:
+def compute(scorable: Scorable, options: Options) -> Criteria:
     with interruptible(), collecting_shortfalls() as shortfalls:
-        criteria = _compute(subject, options)
+        criteria = _compute(scorable, options)
     return replace(criteria, _caveats=(*unsettled_integrals(shortfalls), *caveats_of(criteria)))
 
 
-def _compute(subject: Subject, options: Options) -> Criteria:
-    if subject.id and options.unit is None:
+def _compute(scorable: Scorable, options: Options) -> Criteria:
+    if scorable.id and options.unit is None:
         if options.method == "jags":
             raise DataError("JAGS's estimators score rows. Leave out method='jags', or id=.")
-        options = replace(options, unit=subject.id)
-    subject, options = copied_out(subject, options)
+        options = replace(options, unit=scorable.id)
+    scorable, options = copied_out(scorable, options)
     method, refit = options.method, options.refit
-    if method == "jags" and subject.chains < 2:
+    if method == "jags" and scorable.chains < 2:
         raise DataError("JAGS's estimators pair chains, so they need two or more. Sample more.")
-    units = None if options.unit is None else read_units(subject, options.unit, options.unit_name)
-    scored = _ByUnit(subject, options, units) if units else _ByRow(subject, options)
+    units = None if options.unit is None else read_units(scorable, options.unit, options.unit_name)
+    scored = _ByUnit(scorable, options, units) if units else _ByRow(scorable, options)
     weights, kind = scored.weights, _categorical(scored.kind)
     validated = None if options.folds is None else scored.cross_validate()
     tally = scored.tally()
@@ -107,7 +107,7 @@ def _compute(subject: Subject, options: Options) -> Criteria:
     totals["p_var"] = float(deviance.var(ddof=1) / 2)
     totals["dic_var"] = totals["mean_deviance"] + totals["p_var"]
     mcse = {
-        name: float(np.sqrt(mcse_of_mean(series, subject.chains) ** 2 + extra_variance[name]))
+        name: float(np.sqrt(mcse_of_mean(series, scorable.chains) ** 2 + extra_variance[name]))
         for name, series in influence.items()
     }
     if validated:
@@ -122,11 +122,11 @@ def _compute(subject: Subject, options: Options) -> Criteria:
     pointwise = pd.DataFrame(columns, index=scored.labels, copy=False)
     doubtful = sum(row.doubtful for row in left_out) + (validated.doubtful if validated else 0)
     caveats = find_caveats(
-        pointwise, mcse, n_draws=subject.draws, method=method, noun="unit" if units else "row"
+        pointwise, mcse, n_draws=scorable.draws, method=method, noun="unit" if units else "row"
     )
-    caveats += conditional_effects(subject, units) if units else []
+    caveats += conditional_effects(scorable, units) if units else []
     for name, figure in (
-        evidence_figures(subject, units, deviance).items() if options.evidence else ()
+        evidence_figures(scorable, units, deviance).items() if options.evidence else ()
     ):
         totals[name], mcse[name] = figure.value, figure.mcse
         caveats += figure.caveats
@@ -135,13 +135,13 @@ def _compute(subject: Subject, options: Options) -> Criteria:
         mcse=pd.Series(mcse, name="mcse"),
         pointwise=pointwise,
         method=method,
-        n_draws=subject.draws,
+        n_draws=scorable.draws,
         unit=units.name if units else None,
         _observed=replace(
-            subject.compared, units=units.codes[subject.outline_rows] if units else None
+            scorable.compared, units=units.codes[scorable.outline_rows] if units else None
         ),
-        _default_priors=subject.default_priors * options.evidence,
-        _caveats=(*caveats, *doubtful_refits(doubtful), *map(Caveat, subject.caveats)),
+        _default_priors=scorable.default_priors * options.evidence,
+        _caveats=(*caveats, *doubtful_refits(doubtful), *map(Caveat, scorable.caveats)),
     )
 
 

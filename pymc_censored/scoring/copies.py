@@ -12,26 +12,26 @@ import pandas as pd
 
 from pymc_censored.base.errors import DataError, name_rows
 from pymc_censored.base.types import Floats, Integers
-from pymc_censored.inference.independence.walking import Proposal
+from pymc_censored.inference.independence.metropolis import Proposal
 from pymc_censored.likelihood.drawn import Drawn
 from pymc_censored.model.terms.groups import Group
 from pymc_censored.scoring.effects import Effects
 from pymc_censored.scoring.options import Options
-from pymc_censored.scoring.subject import Block, Joint, Observed, Refit, Refitter, Subject
+from pymc_censored.scoring.scorable import Block, Joint, Observed, Refit, Refitter, Scorable
 
 
-def copied_out(subject: Subject, options: Options) -> tuple[Subject, Options]:
+def copied_out(scorable: Scorable, options: Options) -> tuple[Scorable, Options]:
     """Both as they are, unless subjects with a weight above 1 are the units."""
-    weights, table, name = subject.observed.weights, subject.data, subject.id
+    weights, table, name = scorable.observed.weights, scorable.data, scorable.id
     if table is None or name is None or options.unit != name or (weights <= 1).all():
-        return subject, options
+        return scorable, options
     _check_weights(weights, table[name].to_numpy())
     source, number = _copies(weights)
     suffixes = np.where(weights[source] > 1, [f" ({k + 1})" for k in number], "")
     ids = table[name].iloc[source].map(str).to_numpy(object) + suffixes
 
     # The outline has each copy's rows together, and the subjects in their former order.
-    outlined = np.arange(len(weights))[subject.outline_rows]
+    outlined = np.arange(len(weights))[scorable.outline_rows]
     line, copy = _copies(weights[outlined])
     order = np.lexsort((copy, pd.factorize(table[name].to_numpy()[outlined])[0][line]))
     line, copy = line[order], copy[order]
@@ -39,13 +39,13 @@ def copied_out(subject: Subject, options: Options) -> tuple[Subject, Options]:
     if isinstance(options.folds, tuple) and len(options.folds) == len(weights):
         options = replace(options, folds=[options.folds[row] for row in source])
     copies = replace(
-        subject,
-        observed=_once_each(subject.observed, source),
-        blocks=_blocks(subject.blocks, source),
-        refitter=lambda: _CopiedRefitter(subject.refitter(), source),
-        joint=lambda: _CopiedJoint(subject.joint(), source),
+        scorable,
+        observed=_once_each(scorable.observed, source),
+        blocks=_blocks(scorable.blocks, source),
+        refitter=lambda: _CopiedRefitter(scorable.refitter(), source),
+        joint=lambda: _CopiedJoint(scorable.joint(), source),
         data=table.iloc[source].assign(**{name: ids}),
-        outline=_once_each(subject.compared, line),
+        outline=_once_each(scorable.compared, line),
         outline_rows=np.searchsorted(source, outlined[line]) + copy,
     )
     return copies, options

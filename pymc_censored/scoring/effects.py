@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pymc_censored.base.types import Draws, Floats, Integers
-from pymc_censored.inference.independence.mixture import Component, Mixture
+from pymc_censored.inference.independence.mixture import Component, StudentMixture
 from pymc_censored.inference.quadrature import (
     Quadrature,
     enough_nodes,
@@ -20,12 +20,15 @@ from pymc_censored.inference.target import CELLS, Target, chunks_of
 from pymc_censored.likelihood.drawn import Drawn
 from pymc_censored.model.spec import Spec
 from pymc_censored.model.stages.competition import has_intervals
-from pymc_censored.model.terms.areas import AreaMap, Areas, GivenNeighbours
+from pymc_censored.model.terms.car import CarField, CarFields, GivenNeighbours
 from pymc_censored.model.terms.groups import Group, Groups
 
 #: The work grows as a power of the number of effects that are integrated together.
 MOST_DEPTH = 4
-_MOST_MOVED, _NO_WEIGHT = 25, 25.0
+#: In more dimensions, importance sampling from matched moments is not tried.
+_MOST_MATCHED_COORDINATES = 25
+#: A point whose log weight is this far below the largest adds nothing to an average.
+_NEGLIGIBLE_LOG_WEIGHT = 25.0
 
 
 @dataclass(frozen=True)
@@ -35,9 +38,9 @@ class Effects:
 
     @property
     def groups(self) -> list[Group]:
-        """Those of every predictor."""
+        """The groups of every predictor, with each ``car()`` term as a group of areas."""
         predictors = self.spec.predictors.values()
-        areas = [x.whole for each in predictors for x in each.term(Areas).fields]
+        areas = [x.whole for each in predictors for x in each.term(CarFields).fields]
         return [*(x for each in predictors for x in each.term(Groups).groups), *areas]
 
     def at_mean(self) -> "Effects":
@@ -48,9 +51,9 @@ class Effects:
         return Effects(self.spec, {k: x.mean(0, keepdims=True) for k, x in self.draws.items()})
 
     @property
-    def _areas(self) -> tuple[AreaMap, ...]:
+    def _areas(self) -> tuple[CarField, ...]:
         """The ``car()`` terms whose effects can be integrated out, one area at a time."""
-        areas, tied = self.spec.main.term(Areas).fields[:1], self.spec.dependence
+        areas, tied = self.spec.main.term(CarFields).fields[:1], self.spec.dependence
         if tied:
             return tuple(x for x in areas if tied.can_integrate(x.whole))
         if (stage := self.spec.marginalising) and stage.is_shared:
@@ -125,20 +128,20 @@ class Effects:
         weights, rng = self.spec.rows.weights.copy(), np.random.default_rng(position)
         weights[position] -= 1
         target = Target(self.spec, weights, cores=1, groups=self.finest())
-        if target.coordinates.size > _MOST_MOVED or not target.quadratures:
+        if target.coordinates.size > _MOST_MATCHED_COORDINATES or not target.quadratures:
             return None
         points, shares = target.coordinates.pack(self.draws), np.exp(log_weights)
         spread = np.cov(points.T, aweights=shares + shares.mean())
         root = np.linalg.cholesky(np.atleast_2d(spread))
-        proposal = Mixture((Component(1.0, shares @ points, 1.1 * root, df=5),))
+        proposal = StudentMixture((Component(1.0, shares @ points, 1.1 * root, df=5),))
         target.centre_on(shares @ points)
         target.rule = enough_nodes(target.quadratures, self.draws)
         points = proposal.draw(len(points), rng)
         logs = (target(points, rng).log_density - proposal.log_density(points))[:, 0]
         # A point of no weight may be too wild to compute with, so the best one stands in for it.
-        points[logs < logs.max() - _NO_WEIGHT] = points[logs.argmax()]
+        points[logs < logs.max() - _NEGLIGIBLE_LOG_WEIGHT] = points[logs.argmax()]
         moved = Effects(self.spec, target.coordinates.unpack(points)[0])
-        return moved, np.maximum(logs, logs.max() - _NO_WEIGHT)
+        return moved, np.maximum(logs, logs.max() - _NEGLIGIBLE_LOG_WEIGHT)
 
     def _integrate(
         self, quadrature: Quadrature, watched: Integers | None = None

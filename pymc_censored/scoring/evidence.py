@@ -7,11 +7,11 @@ from scipy import special
 
 from pymc_censored.base.cores import single_threaded_blas
 from pymc_censored.base.types import Floats
-from pymc_censored.inference.independence.mixture import Component, Mixture
+from pymc_censored.inference.independence.mixture import Component, StudentMixture
 from pymc_censored.inference.mode import find_mode
 from pymc_censored.scoring.caveats import Caveat
 from pymc_censored.scoring.estimators import bridged_log_predictive, mcse_of_mean
-from pymc_censored.scoring.subject import Joint, Subject
+from pymc_censored.scoring.scorable import Joint, Scorable
 from pymc_censored.scoring.units import Units
 
 #: A log evidence with a larger Monte Carlo error is withheld.
@@ -35,16 +35,18 @@ class Figure:
     caveats: tuple[Caveat, ...] = ()
 
 
-def evidence_figures(subject: Subject, units: Units | None, deviance: Floats) -> dict[str, Figure]:
+def evidence_figures(
+    scorable: Scorable, units: Units | None, deviance: Floats
+) -> dict[str, Figure]:
     """`deviance` is that of each draw."""
-    joint = subject.joint()
+    joint = scorable.joint()
     if joint.points is None:
         return {name: _absent(name, joint.obstacle) for name in ("log_evidence", "bpic_full")}
     with single_threaded_blas(), np.errstate(all="ignore"):
         heights = joint.log_density(joint.points)
         return {
-            "log_evidence": _log_evidence(subject, joint, joint.points, heights),
-            "bpic_full": _bpic(subject, units, joint, joint.points, heights.sum(1), deviance),
+            "log_evidence": _log_evidence(scorable, joint, joint.points, heights),
+            "bpic_full": _bpic(scorable, units, joint, joint.points, heights.sum(1), deviance),
         }
 
 
@@ -60,7 +62,7 @@ def _moments(points: Floats) -> tuple[Floats, Floats]:
     return points.mean(0), np.linalg.cholesky(covariance)
 
 
-def _log_evidence(subject: Subject, joint: Joint, points: Floats, heights: Floats) -> Figure:
+def _log_evidence(scorable: Scorable, joint: Joint, points: Floats, heights: Floats) -> Figure:
     """Meng and Wong's (1996) bridge, between the draws and a proposal; a product, part by part."""
     if joint.obstacle:
         return _absent("log_evidence", joint.obstacle)
@@ -69,14 +71,14 @@ def _log_evidence(subject: Subject, joint: Joint, points: Floats, heights: Float
     rng, size = np.random.default_rng(0), len(points)
     if (proposal := joint.proposal()) is None:
         # A proposal would flatter the draws that it was fitted to, so each chain is halved.
-        early = np.arange(size) % (size // subject.chains) < size // subject.chains // 2
-        proposal = Mixture((Component(1.0, *_moments(points[early]), df=30),))
+        early = np.arange(size) % (size // scorable.chains) < size // scorable.chains // 2
+        proposal = StudentMixture((Component(1.0, *_moments(points[early]), df=30),))
         points, heights = points[~early], heights[~early]
     offered = proposal.draw(size, rng)
     ours = heights - proposal.log_density(points)
     theirs = joint.log_density(offered) - proposal.log_density(offered)
     parts = [
-        bridged_log_predictive(*pair, (subject.chains, 1))
+        bridged_log_predictive(*pair, (scorable.chains, 1))
         for pair in zip(ours.T, theirs.T, strict=True)
     ]
     values, errors = np.array(parts).T
@@ -95,7 +97,7 @@ def _log_evidence(subject: Subject, joint: Joint, points: Floats, heights: Float
 
 
 def _bpic(
-    subject: Subject,
+    scorable: Scorable,
     units: Units | None,
     joint: Joint,
     points: Floats,
@@ -103,7 +105,7 @@ def _bpic(
     deviance: Floats,
 ) -> Figure:
     """Ando's (2007) Theorem 1, in unbounded coordinates."""
-    effects, size = subject.blocks[0].effects, points.shape[1]
+    effects, size = scorable.blocks[0].effects, points.shape[1]
     own = effects.belonging_to(units.codes) if effects and units else []
     if effects and not len(own) == len(effects.groups) == joint.n_integrated:
         return _absent(
@@ -121,18 +123,18 @@ def _bpic(
     if not mode.settled:
         return _absent("bpic_full", "the posterior has no clear mode. Use looic.")
     probes = mode.point + _DIFFERENCE_STEP * np.vstack([mode.root.T, -mode.root.T])
-    scores, weights = _scores(subject, units, joint, probes)
+    scores, weights = _scores(scorable, units, joint, probes)
     # At the mode the prior's slope is minus the rows', so its shares centre their scores.
     trace = weights @ ((scores - scores @ weights[:, None] / weights.sum()) ** 2).sum(0)
     series = deviance + 2 * (heights - density(mode.point[None]) + trace + size / 2)
-    return Figure(float(series.mean()), mcse_of_mean(series, subject.chains))
+    return Figure(float(series.mean()), mcse_of_mean(series, scorable.chains))
 
 
 def _scores(
-    subject: Subject, units: Units | None, joint: Joint, probes: Floats
+    scorable: Scorable, units: Units | None, joint: Joint, probes: Floats
 ) -> tuple[Floats, Floats]:
     """(directions, rows or units): the slopes between pairs of probes; and the rows' weights."""
-    blocks, weights = joint.blocks(probes), subject.observed.weights
+    blocks, weights = joint.blocks(probes), scorable.observed.weights
     if units:
         chunks = units.chunks(np.arange(len(units.labels)), len(probes))
         parts, weights = (

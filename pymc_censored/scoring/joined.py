@@ -13,9 +13,9 @@ from pymc_censored.data.formula.frames import distinct
 from pymc_censored.inference.posterior import Posterior
 from pymc_censored.scoring.assemble import compute
 from pymc_censored.scoring.options import Options
-from pymc_censored.scoring.regression import conditions_of, criteria_of, regression_subject
+from pymc_censored.scoring.regression import conditions_of, criteria_of, scorable_regression
 from pymc_censored.scoring.result import OF_EVIDENCE, Criteria, caveats_of, default_priors_of
-from pymc_censored.scoring.subject import Block, Observed, Refit, Refitter, Subject
+from pymc_censored.scoring.scorable import Block, Observed, Refit, Refitter, Scorable
 
 
 @dataclass(frozen=True)
@@ -33,11 +33,11 @@ class Part:
 
 
 def joined_criteria(parts: Mapping[str, Part], options: Options) -> Criteria:
-    criteria = compute(joined_subject(parts, options), replace(options, evidence=False))
+    criteria = compute(scorable_joined(parts, options), replace(options, evidence=False))
     return _with_evidence(criteria, parts, options) if options.evidence else criteria
 
 
-def joined_subject(parts: Mapping[str, Part], options: Options) -> Subject:
+def scorable_joined(parts: Mapping[str, Part], options: Options) -> Scorable:
     if options.method == "jags":
         raise DataError("JAGS's estimators score rows, not subjects. Leave out method='jags'.")
     if isinstance(options.unit, tuple) or isinstance(options.folds, tuple):
@@ -46,14 +46,14 @@ def joined_subject(parts: Mapping[str, Part], options: Options) -> Subject:
         )
     # In the order of the names, so that two models are compared row by row.
     parts = dict(sorted(parts.items()))
-    own = [regression_subject(part.posterior) for part in parts.values()]
+    own = [scorable_regression(part.posterior) for part in parts.values()]
     unit = str(next(iter(parts.values())).subjects.name)
     data = _table(list(parts.values()), unit, options)
     starts = np.cumsum([0, *(len(part.table) for part in parts.values())])
     outlines, outline_rows = [], []
-    for part, subject, start in zip(parts.values(), own, starts, strict=False):
+    for part, scorable, start in zip(parts.values(), own, starts, strict=False):
         for name in sorted(part.transitions):
-            outline, rows = _outline(name, part, subject)
+            outline, rows = _outline(name, part, scorable)
             outlines.append(outline)
             outline_rows.append(start + rows)
     places = np.concatenate(outline_rows)
@@ -61,7 +61,7 @@ def joined_subject(parts: Mapping[str, Part], options: Options) -> Subject:
     trouble = "The sampler had trouble with {}, so these figures are in doubt too. {}"
     caveats = [trouble.format(k, x.problems[0]) for k, x in parts.items() if x.problems]
     caveats += [text for x in parts.values() for text in conditions_of(x.posterior.spec)]
-    return Subject(
+    return Scorable(
         observed=_stack([x.observed for x in own]),
         blocks=_placed([x.blocks[0] for x in own], starts),
         chains=own[0].chains,
@@ -123,12 +123,12 @@ def _table(parts: Sequence[Part], unit: str, options: Options) -> pd.DataFrame:
     return pd.DataFrame(columns | {unit: subjects})
 
 
-def _outline(name: str, part: Part, subject: Subject) -> tuple[Observed, Integers]:
+def _outline(name: str, part: Part, scorable: Scorable) -> tuple[Observed, Integers]:
     """What was seen, the same on either clock and in any order; and the rows that show it."""
     places = np.full(len(part.table), -1)
-    places[subject.outline_rows] = np.arange(len(subject.compared.kind))
-    rows = np.flatnonzero((places >= 0) & (subject.observed.weights > 0) & part.transitions[name])
-    seen, shift = subject.compared.take(places[rows]), part.shift[rows, None]
+    places[scorable.outline_rows] = np.arange(len(scorable.compared.kind))
+    rows = np.flatnonzero((places >= 0) & (scorable.observed.weights > 0) & part.transitions[name])
+    seen, shift = scorable.compared.take(places[rows]), part.shift[rows, None]
     seen = replace(
         seen,
         labels=pd.Index([f"{label} of {name}" for label in seen.labels]),

@@ -8,14 +8,14 @@ import numpy as np
 from pymc_censored.base.errors import listing
 from pymc_censored.base.types import Draws, Floats
 from pymc_censored.inference.independence.factorised import Factorised
-from pymc_censored.inference.independence.walking import Proposal
+from pymc_censored.inference.independence.metropolis import Proposal
 from pymc_censored.inference.posterior import Posterior
 from pymc_censored.inference.quadrature import enough_nodes, nested_among
 from pymc_censored.inference.target import Target
 from pymc_censored.model.user_priors import UserPriors
 from pymc_censored.scoring.effects import MOST_DEPTH
 from pymc_censored.scoring.readings import log_evidence_of_readings
-from pymc_censored.scoring.subject import Block
+from pymc_censored.scoring.scorable import Block
 
 #: Priors with no finite total, under which there is no marginal likelihood.
 IMPROPER = ("Flat", "HalfFlat")

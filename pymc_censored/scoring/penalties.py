@@ -18,7 +18,7 @@ from pymc_censored.likelihood.laws.selected import Selected
 from pymc_censored.model.covariates.marginal import Marginal, at_stand_ins
 from pymc_censored.scoring import divergence
 from pymc_censored.scoring.observed import continuous, discrete, selected
-from pymc_censored.scoring.subject import Block, Observed
+from pymc_censored.scoring.scorable import Block, Observed
 
 #: Draws × rows at a time, where each takes many points.
 QUADRATURE_CELLS = 25_000
@@ -44,7 +44,7 @@ PENALTIES = (PAPER, OBSERVED)
 
 
 @dataclass(frozen=True)
-class Rule:
+class PenaltyRule:
     """How some penalties get the statistics of a block's exact rows, or of its censored rows."""
 
     penalties: tuple[Penalty, ...]
@@ -69,40 +69,54 @@ class Rule:
             yield some, self.statistics(drawn.take(slice(None), some), log_likelihood[:, some])
 
 
-def rules_for(block: Block, observed: Observed) -> list[Rule]:
+def rules_for(block: Block, observed: Observed) -> list[PenaltyRule]:
     """Each penalty has one rule for the exact rows, and one for the censored rows."""
     own, drawn = slice(block.start, block.stop), block.drawn
     block = replace(block, drawn=lambda rows: at_stand_ins(drawn(rows)))
     with np.errstate(all="ignore"):
         sample = block.drawn(np.zeros(1, np.int64))
         if isinstance(sample, Integrated):
-            return [Rule(PENALTIES, kind, _own_score) for kind in (True, False)]
+            return [PenaltyRule(PENALTIES, kind, _own_score) for kind in (True, False)]
         law, parameters = sample.law, sample.parameters
         if isinstance(law, Selected):
             plain = replace(block, drawn=lambda rows: selected.unselected(block.drawn(rows)))
             return list(map(_under_selection, rules_for(plain, observed)))
         if isinstance(law, OwnDivergence):
-            return [Rule(PENALTIES, kind, partial(_by_law, law), 4) for kind in (True, False)]
+            return [
+                PenaltyRule(PENALTIES, kind, partial(_by_law, law), 4) for kind in (True, False)
+            ]
         if np.isfinite(ends := observed.truncation[own]).any():
             # Some row may lack a closed form that the first one has.
             start, end = np.fmax.reduce(ends[:, :1]), np.fmin.reduce(ends[:, 1:])
             sample = replace(sample, within=(start, end))
         closed = divergence.closed_form(law, parameters, sample.within) is not None
-        exact = Rule((PAPER,), True, _uncensored, 1 if closed else 8)
-        censored = Rule((PAPER,), False, _bernoulli)
+        exact = PenaltyRule((PAPER,), True, _uncensored, 1 if closed else 8)
+        censored = PenaltyRule((PAPER,), False, _bernoulli)
         has_zeros = 0.0 in law.atoms(parameters)
         is_time = not (law.discrete or has_zeros) and law.support == (0, np.inf)
         # A time takes the hazard's form even so, since splitting it into episodes censors it.
         if not is_time and (observed.kind[own] == "exact").all():
             return [replace(exact, penalties=PENALTIES)]
         if has_zeros:
-            return [exact, censored, *(Rule((OBSERVED,), x, _own_score) for x in (True, False))]
+            return [
+                exact,
+                censored,
+                *(PenaltyRule((OBSERVED,), x, _own_score) for x in (True, False)),
+            ]
         if law.natural_score(np.zeros((1, 1)), np.zeros((1, 1)), parameters) is not None:
-            return [replace(exact, penalties=PENALTIES), censored, Rule((OBSERVED,), False, _score)]
+            return [
+                replace(exact, penalties=PENALTIES),
+                censored,
+                PenaltyRule((OBSERVED,), False, _score),
+            ]
         mirrored = _runs_downwards(sample, observed, own)
         cost = 1 if continuous.has_closed_form(sample, mirrored=mirrored) else 12
     seen = partial(_seen, mirrored=mirrored)
-    return [exact, censored, *(Rule((OBSERVED,), kind, seen, cost) for kind in (True, False))]
+    return [
+        exact,
+        censored,
+        *(PenaltyRule((OBSERVED,), kind, seen, cost) for kind in (True, False)),
+    ]
 
 
 def _runs_downwards(sample: Drawn, observed: Observed, own: slice) -> bool:
@@ -118,7 +132,7 @@ def _runs_downwards(sample: Drawn, observed: Observed, own: slice) -> bool:
     return bool(weights[open_below].sum() > weights[open_above].sum())
 
 
-def _under_selection(rule: Rule) -> Rule:
+def _under_selection(rule: PenaltyRule) -> PenaltyRule:
     if rule.statistics is _bernoulli:
         return rule
     form = selected.of_exact_rows if rule.exact else selected.of_censored_rows

@@ -18,8 +18,8 @@ from pymc_censored.base.types import Floats, Integers
 from pymc_censored.inference.importance import good_k, raw_log_weights, smoothed_log_weights
 from pymc_censored.scoring import estimators
 from pymc_censored.scoring.estimators import Estimate
-from pymc_censored.scoring.penalties import Rule, rules_for
-from pymc_censored.scoring.subject import Block, Subject
+from pymc_censored.scoring.penalties import PenaltyRule, rules_for
+from pymc_censored.scoring.scorable import Block, Scorable
 
 #: Draws × rows in one task, which bounds the memory of each thread.
 CHUNK_CELLS = 500_000
@@ -100,26 +100,26 @@ class Tally:
             self.influence["deviance_rough"] -= 2 * (centred @ rough)
 
 
-def tally_rows(subject: Subject, *, jags: bool) -> Tally:
+def tally_rows(scorable: Scorable, *, jags: bool) -> Tally:
     """Influences whose names end in '_rough' are those of the rows that a refit would replace."""
-    weights = subject.observed.weights
-    total, size = Tally(len(weights), subject.draws), max(1, CHUNK_CELLS // subject.draws)
+    weights = scorable.observed.weights
+    total, size = Tally(len(weights), scorable.draws), max(1, CHUNK_CELLS // scorable.draws)
     present = np.flatnonzero(weights > 0)
-    kinds = np.unique(subject.observed.kind, return_inverse=True)[1].astype(np.int8)
+    kinds = np.unique(scorable.observed.kind, return_inverse=True)[1].astype(np.int8)
     # Kernels are quickest on rows of one kind, and each kind has its own rules.
     chunks = [
         (block, own[start : start + size], rules, min(1.0, size / len(own)))
-        for block in subject.blocks
-        for rules in [rules_for(block, subject.observed)]
+        for block in scorable.blocks
+        for rules in [rules_for(block, scorable.observed)]
         for inside in [present[(present >= block.start) & (present < block.stop)]]
         for own in (inside[kinds[inside] == kind] for kind in np.unique(kinds[inside]))
         for start in range(0, len(own), size)
     ]
-    crowding = 0.0 if jags else len(present) * subject.draws / FULL_CELLS
+    crowding = 0.0 if jags else len(present) * scorable.draws / FULL_CELLS
 
     def score(number: int) -> Tally:
         with np.errstate(all="ignore"):
-            return _Chunk(subject, *chunks[number], number, crowding, jags).score()
+            return _Chunk(scorable, *chunks[number], number, crowding, jags).score()
 
     with single_threaded_blas():
         for chunk, part in zip(chunks, in_threads(score, range(len(chunks))), strict=True):
@@ -130,30 +130,30 @@ def tally_rows(subject: Subject, *, jags: bool) -> Tally:
 class _Chunk:
     def __init__(
         self,
-        subject: Subject,
+        scorable: Scorable,
         block: Block,
         positions: np.ndarray,
-        rules: list[Rule],
+        rules: list[PenaltyRule],
         share: float,
         number: int,
         crowding: float,
         jags: bool,
     ) -> None:
-        self.subject, self.block, self.positions = subject, block, positions
+        self.scorable, self.block, self.positions = scorable, block, positions
         #: This chunk's share of the block's rows of its kind.
         self.share = share
         self.rules, self.number, self.crowding, self.jags = rules, number, crowding, jags
-        self.weights = subject.observed.weights[positions]
-        self.exact = subject.observed.kind[positions[0]] == "exact"
+        self.weights = scorable.observed.weights[positions]
+        self.exact = scorable.observed.kind[positions[0]] == "exact"
         self.drawn = block.drawn(positions - block.start)
         self.log_likelihood = self.drawn.log_likelihood()
-        self.tally = Tally(len(positions), subject.draws)
+        self.tally = Tally(len(positions), scorable.draws)
 
     def score(self) -> Tally:
         log_likelihood, rows = self.log_likelihood, self.tally.rows
         mean = log_likelihood.mean(0)
         if not np.isfinite(mean).all():
-            labels = self.subject.observed.labels[self.positions[~np.isfinite(mean)]]
+            labels = self.scorable.observed.labels[self.positions[~np.isfinite(mean)]]
             raise DataError(
                 f"The log-likelihood of {name_rows(labels)} is not finite under some draws. "
                 "Check that the draws come from this model, with these data."
@@ -185,7 +185,7 @@ class _Chunk:
 
     def step(self, cost: float) -> int:
         step = int(np.ceil(4 * self.crowding * cost)) if self.crowding * cost > 1 else 1
-        return max(1, min(step, self.subject.draws // _FEWEST_DRAWS))
+        return max(1, min(step, self.scorable.draws // _FEWEST_DRAWS))
 
     def strides(self, rows: np.ndarray, step: int) -> list[tuple[np.ndarray, slice]]:
         """The rows in parts, enough that those of all chunks leave few draws unused."""
@@ -199,14 +199,14 @@ class _Chunk:
         if not rows.size:
             return log_likelihood
         if smooth:
-            log_weights = self.tally.smooth(rows, log_likelihood, self.subject.r_eff)
+            log_weights = self.tally.smooth(rows, log_likelihood, self.scorable.r_eff)
         else:
             log_weights = raw_log_weights(log_likelihood)
         self.tally.add_predictive(rows, draws, log_likelihood, log_weights, self.weights[rows])
         return log_weights
 
     def penalties(
-        self, rule: Rule, rows: np.ndarray, draws: slice, log_weights: np.ndarray
+        self, rule: PenaltyRule, rows: np.ndarray, draws: slice, log_weights: np.ndarray
     ) -> None:
         if not rows.size:
             return
@@ -214,7 +214,7 @@ class _Chunk:
         for some, statistics in rule.in_pieces(drawn, log_likelihood):
             even = np.full((len(log_weights), len(some)), -np.log(len(log_weights)))
             fitted, left_out = (
-                estimators.paired_divergence(statistics, logs, self.subject.chains)
+                estimators.paired_divergence(statistics, logs, self.scorable.chains)
                 if self.jags
                 else estimators.expected_divergence(statistics, np.exp(logs))
                 for logs in (even, log_weights[:, some])

@@ -12,9 +12,9 @@ from pymc_censored.data.formula.matching import spelt_alike, split_labels
 from pymc_censored.scoring import estimators
 from pymc_censored.scoring.estimators import mcse_of_mean
 from pymc_censored.scoring.options import Folds, Options
-from pymc_censored.scoring.penalties import Rule, rules_for
+from pymc_censored.scoring.penalties import PenaltyRule, rules_for
 from pymc_censored.scoring.pointwise import CHUNK_CELLS
-from pymc_censored.scoring.subject import Refit, Refitter, Subject, drawn_row
+from pymc_censored.scoring.scorable import Refit, Refitter, Scorable, drawn_row
 
 #: Every model of a table must get the same folds, whatever its own seed.
 FOLD_SEED = 0
@@ -29,11 +29,11 @@ class LeftOut:
     doubtful: bool
 
 
-def leave_out_rows(subject: Subject, positions: np.ndarray, options: Options) -> list[LeftOut]:
+def leave_out_rows(scorable: Scorable, positions: np.ndarray, options: Options) -> list[LeftOut]:
     if not positions.size:
         return []
-    refitter, observed = subject.refitter(), subject.observed
-    rules = [(block, rule) for block in subject.blocks for rule in rules_for(block, observed)]
+    refitter, observed = scorable.refitter(), scorable.observed
+    rules = [(block, rule) for block in scorable.blocks for rule in rules_for(block, observed)]
     rows = [
         _Row(
             int(position),
@@ -43,7 +43,7 @@ def leave_out_rows(subject: Subject, positions: np.ndarray, options: Options) ->
                 if block.start <= position < block.stop
                 and rule.exact == (observed.kind[position] == "exact")
             ],
-            drawn_row(subject.blocks, position).log_likelihood()[:, 0],
+            drawn_row(scorable.blocks, position).log_likelihood()[:, 0],
         )
         for position in positions
     ]
@@ -53,7 +53,7 @@ def leave_out_rows(subject: Subject, positions: np.ndarray, options: Options) ->
     batches: dict[int, list[_Row]] = defaultdict(list)
     for turn, row in zip(turns.cumcount(), rows, strict=True):
         batches[turn].append(row)
-    tasks = [(refitter, observed.weights, batch, subject.chains) for batch in batches.values()]
+    tasks = [(refitter, observed.weights, batch, scorable.chains) for batch in batches.values()]
     label = f"Refitting for {count(len(rows), 'influential row')}" * options.progressbar
     results: dict[int, LeftOut] = {}
     for _, found in run_tasks(_leave_out, tasks, executor=options.executor, progress=label):
@@ -64,7 +64,7 @@ def leave_out_rows(subject: Subject, positions: np.ndarray, options: Options) ->
 @dataclass(frozen=True)
 class _Row:
     position: int
-    rules: list[Rule]
+    rules: list[PenaltyRule]
     #: Its log-likelihood under each of the fit's own draws.
     in_fit: np.ndarray
 
@@ -96,7 +96,7 @@ def _score_left_out(refit: Refit, row: _Row, chains: int) -> LeftOut:
 
 
 @dataclass(frozen=True)
-class CrossValidated:
+class FoldScores:
     #: Each row's held-out deviance, over all its copies.
     deviance: np.ndarray
     mcse: float
@@ -104,9 +104,9 @@ class CrossValidated:
     doubtful: int
 
 
-def cross_validate(subject: Subject, options: Options) -> CrossValidated:
-    held_out, refitter = assign_folds(subject, options.folds), subject.refitter()
-    weights = subject.observed.weights
+def cross_validate(scorable: Scorable, options: Options) -> FoldScores:
+    held_out, refitter = assign_folds(scorable, options.folds), scorable.refitter()
+    weights = scorable.observed.weights
     tasks = [(refitter, weights, *fold, len(weights) + k) for k, fold in enumerate(held_out)]
     label = f"Fitting {len(tasks)} folds" if options.progressbar else None
     results = dict(run_tasks(_score_fold, tasks, executor=options.executor, progress=label))
@@ -114,7 +114,7 @@ def cross_validate(subject: Subject, options: Options) -> CrossValidated:
     for number, (positions, _) in enumerate(held_out):
         deviance[positions] += results[number][0]
     _, errors, doubts = zip(*(results[number] for number in range(len(tasks))), strict=True)
-    return CrossValidated(deviance, float(np.linalg.norm(errors)), len(tasks), sum(doubts))
+    return FoldScores(deviance, float(np.linalg.norm(errors)), len(tasks), sum(doubts))
 
 
 def _score_fold(
@@ -135,9 +135,9 @@ def _score_fold(
     return deviance, mcse_of_mean(influence, refit.chains), refit.doubtful
 
 
-def assign_folds(subject: Subject, folds: Folds) -> list[tuple[np.ndarray, np.ndarray]]:
+def assign_folds(scorable: Scorable, folds: Folds) -> list[tuple[np.ndarray, np.ndarray]]:
     """For each fold, the rows that it holds out, and how many copies of each."""
-    weights = subject.observed.weights.astype(np.int64)
+    weights = scorable.observed.weights.astype(np.int64)
     if isinstance(folds, int | np.integer):
         if not 2 <= folds <= weights.sum():
             raise DataError(f"folds must be from 2 to the {weights.sum():,} rows, not {folds}.")
@@ -146,12 +146,12 @@ def assign_folds(subject: Subject, folds: Folds) -> list[tuple[np.ndarray, np.nd
         return [np.unique(rows[k::folds], return_counts=True) for k in range(folds)]
     name = "folds"
     if isinstance(folds, str):
-        if subject.data is None:
+        if scorable.data is None:
             raise DataError("This model has no table. Give folds as one label for each row.")
-        if folds not in subject.data:
-            hint = suggest(folds, subject.data.columns)
+        if folds not in scorable.data:
+            hint = suggest(folds, scorable.data.columns)
             raise DataError(f"There is no column {folds!r} to make folds from. {hint}")
-        name, folds = folds, subject.data[folds]
+        name, folds = folds, scorable.data[folds]
     if np.asarray(folds, object).shape != weights.shape:
         raise DataError(f"folds must be a number, a column, or {len(weights):,} labels, one a row.")
     column = spelt_alike(pd.Series(folds))
@@ -159,7 +159,7 @@ def assign_folds(subject: Subject, folds: Folds) -> list[tuple[np.ndarray, np.nd
         warn(doubt)
     codes = pd.factorize(column)[0]
     if (codes < 0).any():
-        rows_named = name_rows(subject.observed.labels[codes < 0])
+        rows_named = name_rows(scorable.observed.labels[codes < 0])
         raise DataError(f"{name!r} is missing in {rows_named}. Give every row a fold.")
     groups = [np.flatnonzero((codes == k) & (weights > 0)) for k in np.unique(codes[weights > 0])]
     if len(groups) < 2:

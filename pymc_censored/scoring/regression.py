@@ -1,4 +1,4 @@
-"""A formula fit as a subject for the criteria."""
+"""A formula fit, in the form that the criteria take."""
 
 import pickle
 import uuid
@@ -20,13 +20,13 @@ from pymc_censored.inference.target import Target
 from pymc_censored.likelihood.support import cut_bounds
 from pymc_censored.model.request import StackedRequest
 from pymc_censored.model.spec import Spec
-from pymc_censored.model.terms.sampled_series import Process
+from pymc_censored.model.terms.sampled_series import SampledProcess
 from pymc_censored.scoring.assemble import compute
 from pymc_censored.scoring.effects import Effects
 from pymc_censored.scoring.joint import RegressionJoint, default_priors
 from pymc_censored.scoring.options import Options
 from pymc_censored.scoring.result import Criteria
-from pymc_censored.scoring.subject import Block, Observed, Refit, Refitter, Subject, once
+from pymc_censored.scoring.scorable import Block, Observed, Refit, Refitter, Scorable, once
 
 _KNOWN: WeakKeyDictionary[Posterior, dict[Options, Criteria]] = WeakKeyDictionary()
 
@@ -40,14 +40,14 @@ def criteria_of(posterior: Posterior, options: Options) -> Criteria:
         )
     known = _KNOWN.setdefault(posterior, {})
     if options not in known:
-        known[replace(options, executor=None)] = compute(regression_subject(posterior), options)
+        known[replace(options, executor=None)] = compute(scorable_regression(posterior), options)
     return known[options]
 
 
-def regression_subject(posterior: Posterior) -> Subject:
+def scorable_regression(posterior: Posterior) -> Scorable:
     spec, draws, settings = _joined(posterior.spec), posterior.draws, posterior.settings
     caveat = "The sampler had trouble with this fit, so these figures are in doubt too."
-    subject = Subject(
+    scorable = Scorable(
         observed=_observed(spec.rows, spec, slice(None)),
         blocks=[regression_block(spec, draws)],
         chains=settings.chains,
@@ -64,13 +64,13 @@ def regression_subject(posterior: Posterior) -> Subject:
             "This fit has each subject once for every cause, and these criteria score those apart. "
             "To score whole subjects, ask the model of states for its criteria."
         )
-        subject = replace(subject, caveats=(*subject.caveats, caveat))
+        scorable = replace(scorable, caveats=(*scorable.caveats, caveat))
     if (episodes := spec.rows.episodes) is None:
-        return subject
+        return scorable
     whole = posterior.spec.rows.joined(across_spells=True)
     kept = episodes.order[whole.weights[episodes.order] > 0]
     outline = replace(_observed(whole, spec, kept), from_table=False)
-    return replace(subject, id=episodes.column, outline=outline, outline_rows=kept)
+    return replace(scorable, id=episodes.column, outline=outline, outline_rows=kept)
 
 
 def conditions_of(spec: Spec) -> list[str]:
@@ -80,7 +80,7 @@ def conditions_of(spec: Spec) -> list[str]:
         "looic predicts a row from all the others, later ones too. A fit in which ar() is "
         "integrated out predicts it from the earlier rows alone, so do not rank the two."
         for field in spec.fields
-        if isinstance(field, Process)
+        if isinstance(field, SampledProcess)
     ]
 
 

@@ -11,7 +11,7 @@ from pymc_censored.base.display import Part, html_block, text_block, with_error
 from pymc_censored.base.errors import DataError, count
 from pymc_censored.inference.importance import good_k
 from pymc_censored.scoring.caveats import STAND_INS, Caveat, join
-from pymc_censored.scoring.subject import Observed
+from pymc_censored.scoring.scorable import Observed
 
 if TYPE_CHECKING:
     from arviz_stats.utils import ELPDData

@@ -8,19 +8,19 @@ from pymc_censored.base.types import Floats, Integers
 from pymc_censored.scoring import estimators
 from pymc_censored.scoring.estimators import mcse_of_mean
 from pymc_censored.scoring.options import Folds, Options
-from pymc_censored.scoring.penalties import PENALTIES, Rule, rules_for
-from pymc_censored.scoring.refits import FOLD_SEED, CrossValidated, LeftOut, assign_folds
-from pymc_censored.scoring.subject import Refit, Refitter, Subject
+from pymc_censored.scoring.penalties import PENALTIES, PenaltyRule, rules_for
+from pymc_censored.scoring.refits import FOLD_SEED, FoldScores, LeftOut, assign_folds
+from pymc_censored.scoring.scorable import Refit, Refitter, Scorable
 from pymc_censored.scoring.units import Units
 
 
 def leave_out_units(
-    subject: Subject, units: Units, places: Integers, options: Options
+    scorable: Scorable, units: Units, places: Integers, options: Options
 ) -> list[LeftOut]:
     if not places.size:
         return []
-    refitter = subject.refitter()
-    rules = [rules_for(block, subject.observed) for block in subject.blocks]
+    refitter = scorable.refitter()
+    rules = [rules_for(block, scorable.observed) for block in scorable.blocks]
     with np.errstate(all="ignore"):
         tasks = [
             (
@@ -28,8 +28,8 @@ def leave_out_units(
                 units,
                 rules,
                 rows,
-                units.log_likelihood(subject.blocks, rows),
-                subject.chains,
+                units.log_likelihood(scorable.blocks, rows),
+                scorable.chains,
             )
             for rows in map(units.rows_of, places[:, None])
         ]
@@ -47,7 +47,7 @@ def _without(refitter: Refitter, units: Units, rows: Integers, number: int) -> R
 def _leave_out(
     refitter: Refitter,
     units: Units,
-    rules: list[list[Rule]],
+    rules: list[list[PenaltyRule]],
     rows: Integers,
     with_unit: Floats,
     chains: int,
@@ -68,10 +68,10 @@ def _leave_out(
     return LeftOut(figures, refit.doubtful)
 
 
-def cross_validate_units(subject: Subject, units: Units, options: Options) -> CrossValidated:
-    folds, refitter = _whole_units(subject, units, options.folds), subject.refitter()
+def cross_validate_units(scorable: Scorable, units: Units, options: Options) -> FoldScores:
+    folds, refitter = _whole_units(scorable, units, options.folds), scorable.refitter()
     tasks = [
-        (refitter, units, places, len(units.codes) + k, subject.draws)
+        (refitter, units, places, len(units.codes) + k, scorable.draws)
         for k, places in enumerate(folds)
     ]
     label = f"Fitting {len(tasks)} folds" * options.progressbar
@@ -79,7 +79,7 @@ def cross_validate_units(subject: Subject, units: Units, options: Options) -> Cr
     for k, found in run_tasks(_score_fold, tasks, executor=options.executor, progress=label):
         deviance[folds[k]], errors[k], doubt = found
         doubtful += doubt
-    return CrossValidated(deviance, float(np.linalg.norm(errors)), len(folds), doubtful)
+    return FoldScores(deviance, float(np.linalg.norm(errors)), len(folds), doubtful)
 
 
 def _score_fold(
@@ -95,7 +95,7 @@ def _score_fold(
     return np.concatenate(values), mcse_of_mean(influence, refit.chains), refit.doubtful
 
 
-def _whole_units(subject: Subject, units: Units, folds: Folds) -> list[Integers]:
+def _whole_units(scorable: Scorable, units: Units, folds: Folds) -> list[Integers]:
     """Each fold's units, in order."""
     size = len(units.labels)
     if isinstance(folds, int | np.integer):
@@ -103,7 +103,7 @@ def _whole_units(subject: Subject, units: Units, folds: Folds) -> list[Integers]
             raise DataError(f"folds must be from 2 to the {size:,} units, not {folds}.")
         order = np.random.default_rng(FOLD_SEED).permutation(size)
         return [np.sort(order[k::folds]) for k in range(folds)]
-    held = [np.unique(units.codes[rows]) for rows, _ in assign_folds(subject, folds)]
+    held = [np.unique(units.codes[rows]) for rows, _ in assign_folds(scorable, folds)]
     if (split := np.bincount(np.concatenate(held)) > 1).any():
         raise DataError(
             f"The folds split {count(int(split.sum()), 'unit')} of {units.name!r} "

@@ -22,10 +22,11 @@ from pymc_censored.scoring import estimators
 from pymc_censored.scoring.caveats import Caveat
 from pymc_censored.scoring.estimators import Estimate
 from pymc_censored.scoring.options import Labels
-from pymc_censored.scoring.penalties import PENALTIES, Rule, rules_for
+from pymc_censored.scoring.penalties import PENALTIES, PenaltyRule, rules_for
 from pymc_censored.scoring.pointwise import CHUNK_CELLS, FULL_CELLS, Tally
-from pymc_censored.scoring.subject import Block, Observed, Subject
+from pymc_censored.scoring.scorable import Block, Observed, Scorable
 
+#: However large the table, a unit's penalties rest on at least this many draws.
 _FEWEST_DRAWS = 200
 
 
@@ -90,7 +91,7 @@ class Units:
     def penalties(
         self,
         blocks: Sequence[Block],
-        rules: list[list[Rule]],
+        rules: list[list[PenaltyRule]],
         rows: Integers,
         log_likelihood: Floats,
         weightings: Sequence[Floats],
@@ -140,17 +141,17 @@ class Units:
                 )
 
 
-def read_units(subject: Subject, unit: Labels, name: str) -> Units:
-    observed = subject.observed
-    if isinstance(unit, str) and subject.data is None:
+def read_units(scorable: Scorable, unit: Labels, name: str) -> Units:
+    observed = scorable.observed
+    if isinstance(unit, str) and scorable.data is None:
         raise DataError("This model has no table. Give unit as one label for each row.")
-    if isinstance(unit, str) and subject.data is not None and unit not in subject.data:
-        hint = suggest(unit, subject.data.columns)
+    if isinstance(unit, str) and scorable.data is not None and unit not in scorable.data:
+        hint = suggest(unit, scorable.data.columns)
         raise DataError(
             f"There is no column {unit!r} to make units from. {hint} A saved fit keeps only the "
             "columns that it uses; for another, give one label a row."
         )
-    cells = subject.data[unit] if isinstance(unit, str) and subject.data is not None else unit
+    cells = scorable.data[unit] if isinstance(unit, str) and scorable.data is not None else unit
     if np.asarray(cells, object).shape != observed.weights.shape:
         raise DataError(f"unit must be a column, or {len(observed.weights):,} labels, one a row.")
     present, column = observed.weights > 0, pd.Series(np.asarray(cells, object))
@@ -159,13 +160,13 @@ def read_units(subject: Subject, unit: Labels, name: str) -> Units:
             f"{name!r} is missing in {name_rows(observed.labels[gaps])}, so those rows belong to "
             "no unit. Give each its unit, or a label of its own if it shares none."
         )
-    for doubt in split_labels(name, column) if name != subject.id else ():
+    for doubt in split_labels(name, column) if name != scorable.id else ():
         warn(doubt)
     column = spelt_alike(column)
-    if subject.id and subject.data is not None:
+    if scorable.id and scorable.data is not None:
         kept = ~is_missing(column)
         kinds = (
-            column[kept].groupby(subject.data[subject.id].to_numpy()[kept], sort=False).nunique()
+            column[kept].groupby(scorable.data[scorable.id].to_numpy()[kept], sort=False).nunique()
         )
         if (kinds > 1).any():
             raise DataError(
@@ -173,7 +174,7 @@ def read_units(subject: Subject, unit: Labels, name: str) -> Units:
                 "subject is scored whole. Give each subject one unit."
             )
     # In the order of the outline, which is the same however the episodes were split.
-    first = np.arange(len(present))[subject.outline_rows]
+    first = np.arange(len(present))[scorable.outline_rows]
     rows = np.append(first[present[first]], np.flatnonzero(present))
     codes = np.full(len(present), -1)
     codes[rows], labels = pd.factorize(column.iloc[rows])
@@ -182,9 +183,9 @@ def read_units(subject: Subject, unit: Labels, name: str) -> Units:
     return Units(name, pd.Index(list(labels), name=name, tupleize_cols=False), codes, observed)
 
 
-def conditional_effects(subject: Subject, units: Units) -> list[Caveat]:
+def conditional_effects(scorable: Scorable, units: Units) -> list[Caveat]:
     """What is not integrated out, and so is taken as known when a new unit is predicted."""
-    if subject.blocks[0].effects is None:
+    if scorable.blocks[0].effects is None:
         text = (
             "In your own model no effect is integrated out: each unit is scored given all "
             "parameters. If some belong to one unit, only refit=True or folds predict a new unit."
@@ -192,7 +193,7 @@ def conditional_effects(subject: Subject, units: Units) -> list[Caveat]:
         return [Caveat(text)]
     names = dict.fromkeys(
         x.as_written.effect(c)
-        for block in subject.blocks
+        for block in scorable.blocks
         for x in (block.effects.groups if block.effects else ())
         if not any(x is y for y in units.own_groups(block))
         for c in range(x.width)
@@ -205,17 +206,17 @@ def conditional_effects(subject: Subject, units: Units) -> list[Caveat]:
     return [Caveat(text)] if names else []
 
 
-def tally_units(subject: Subject, units: Units) -> Tally:
-    total, blocks = Tally(len(units.labels), subject.draws), subject.blocks
-    rules = [rules_for(block, subject.observed) for block in blocks]
-    chunks = units.chunks(np.arange(len(units.labels)), subject.draws)
+def tally_units(scorable: Scorable, units: Units) -> Tally:
+    total, blocks = Tally(len(units.labels), scorable.draws), scorable.blocks
+    rules = [rules_for(block, scorable.observed) for block in blocks]
+    chunks = units.chunks(np.arange(len(units.labels)), scorable.draws)
     # In a large table each chunk's penalties take another stride of the draws.
-    cost = max(rule.cost for own in rules for rule in own) * len(units.codes) * subject.draws
-    step = int(np.clip(4 * (cost // FULL_CELLS), 1, max(1, subject.draws // _FEWEST_DRAWS)))
+    cost = max(rule.cost for own in rules for rule in own) * len(units.codes) * scorable.draws
+    step = int(np.clip(4 * (cost // FULL_CELLS), 1, max(1, scorable.draws // _FEWEST_DRAWS)))
 
     def score(number: int) -> Tally:
         with np.errstate(all="ignore"):
-            return _score(subject, units, rules, chunks[number], slice(number % step, None, step))
+            return _score(scorable, units, rules, chunks[number], slice(number % step, None, step))
 
     for rows, part in zip(chunks, in_threads(score, range(len(chunks))), strict=True):
         total.absorb(np.unique(units.codes[rows]), part)
@@ -223,26 +224,26 @@ def tally_units(subject: Subject, units: Units) -> Tally:
 
 
 def _score(
-    subject: Subject, units: Units, rules: list[list[Rule]], rows: Integers, stride: slice
+    scorable: Scorable, units: Units, rules: list[list[PenaltyRule]], rows: Integers, stride: slice
 ) -> Tally:
-    log_likelihood = units.log_likelihood(subject.blocks, rows)
+    log_likelihood = units.log_likelihood(scorable.blocks, rows)
     if not np.isfinite(mean := log_likelihood.mean(0)).all():
         labels = units.labels[np.unique(units.codes[rows])[~np.isfinite(mean)]]
         raise DataError(f"The log-likelihood of the units {listing(labels)} is not finite.")
-    tally, every, ones = Tally(len(mean), subject.draws), np.arange(len(mean)), np.ones(len(mean))
+    tally, every, ones = Tally(len(mean), scorable.draws), np.arange(len(mean)), np.ones(len(mean))
     tally.rows["mean_deviance"] = -2 * mean
     tally.influence["mean_deviance"] = -2 * log_likelihood.sum(1)
     tally.rows["p_plugin"] = 2 * (
-        units.log_likelihood(subject.blocks, rows, at_mean=True)[0] - mean
+        units.log_likelihood(scorable.blocks, rows, at_mean=True)[0] - mean
     )
-    log_weights = tally.smooth(every, log_likelihood, subject.r_eff)
+    log_weights = tally.smooth(every, log_likelihood, scorable.r_eff)
     tally.add_predictive(every, slice(None), log_likelihood, log_weights, ones)
-    if units.are_integrals(subject.blocks):
+    if units.are_integrals(scorable.blocks):
         stride = slice(None)
     left_out = np.exp(log_weights[stride])
     weightings = [x / x.sum(0) for x in (np.ones(left_out.shape), left_out)]
     fitted, without = units.penalties(
-        subject.blocks, rules, rows, log_likelihood, weightings, stride
+        scorable.blocks, rules, rows, log_likelihood, weightings, stride
     )
     for penalty in PENALTIES:
         tally.add(penalty.effective, every, stride, fitted[penalty.effective], ones)

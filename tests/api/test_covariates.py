@@ -16,7 +16,7 @@ from pymc_censored.inference.refining import TOLERANCE
 from pymc_censored.model.covariates.nodes import SIZES
 from pymc_censored.scoring.options import Options
 from pymc_censored.scoring.refits import leave_out_rows
-from pymc_censored.scoring.regression import regression_subject
+from pymc_censored.scoring.regression import scorable_regression
 from tests.model.covariates.tables import (
     FORMULA,
     LEAD,
@@ -193,9 +193,9 @@ def test_an_integral_that_does_not_settle_is_warned_of(fitted):
 
 @pytest.mark.slow
 def test_a_refit_without_an_outcome_agrees_with_importance_sampling(fitted):
-    rows, subject = np.flatnonzero(HIDDEN)[:2], regression_subject(posterior_of(fitted))
+    rows, scorable = np.flatnonzero(HIDDEN)[:2], scorable_regression(posterior_of(fitted))
     criteria = quietly(fitted.criteria)
-    for row, found in zip(rows, leave_out_rows(subject, rows, Options()), strict=True):
+    for row, found in zip(rows, leave_out_rows(scorable, rows, Options()), strict=True):
         value, error = found.figures["looic"]
         assert criteria.pointwise["looic"][row] == pytest.approx(value, abs=9 * error)
 

@@ -10,7 +10,7 @@ import numba
 import pytest
 
 import pymc_censored as pc
-from pymc_censored.likelihood.kernels.cache import Entry
+from pymc_censored.likelihood.kernels.cache import CacheEntry
 from pymc_censored.likelihood.kernels.compiling import c_function
 
 FIT = """
@@ -60,13 +60,13 @@ def compile_doubled(tmp_path, monkeypatch):
 
 
 def test_numbas_files_stay_as_it_wrote_them(compile_doubled, tmp_path, monkeypatch):
-    written, seal = {}, Entry.seal
+    written, seal = {}, CacheEntry.seal
 
     def read_and_seal(entry):
         written.update({file: file.read_bytes() for file in tmp_path.rglob("*.nb[ic]")})
         seal(entry)
 
-    monkeypatch.setattr(Entry, "seal", read_and_seal)
+    monkeypatch.setattr(CacheEntry, "seal", read_and_seal)
     assert [compile_doubled().cache_hits for _ in range(2)] == [0, 1]
     assert len(written) == 2
     assert all(file.read_bytes() == content for file, content in written.items())

@@ -116,7 +116,9 @@ def test_default_priors_follow_the_units(name):
         if factor != 1:
             expected["sigma"] *= factor
         assert scaled.priors[item.name].parameters == pytest.approx(expected)
-        assert item.start(scaled.main.reach) == pytest.approx(factor * item.start(plain.main.reach))
+        assert item.start(scaled.main.data_scale) == pytest.approx(
+            factor * item.start(plain.main.data_scale)
+        )
 
 
 @pytest.mark.slow

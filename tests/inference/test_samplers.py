@@ -13,10 +13,10 @@ from scipy import stats
 
 import pymc_censored as pc
 from pymc_censored.inference.diagnostics import sampler_problems
+from pymc_censored.inference.independence import metropolis
 from pymc_censored.inference.independence import sampler as independence
-from pymc_censored.inference.independence import walking
 from pymc_censored.inference.independence.factorised import Histograms
-from pymc_censored.inference.independence.mixture import Component, Mixture
+from pymc_censored.inference.independence.mixture import Component, StudentMixture
 from pymc_censored.inference.mode import find_mode
 from pymc_censored.inference.posterior import posterior_of
 from pymc_censored.inference.settings import Settings
@@ -67,7 +67,9 @@ def test_any_tuning_and_very_few_draws_will_do(tune, draws, chains):
 def test_proposals_that_fail_their_test_give_the_draws_of_nuts(nuts, monkeypatch):
     def too_narrow(adaptation):
         [first, *_] = adaptation.best.components
-        return Mixture((Component(1.0, first.centre + first.root[:, 0], first.root / 5, 100),))
+        return StudentMixture(
+            (Component(1.0, first.centre + first.root[:, 0], first.root / 5, 100),)
+        )
 
     monkeypatch.setattr(independence.Adaptation, "proposal", property(too_narrow))
     fitted = fit(TOBIT, tobit_table())
@@ -77,7 +79,7 @@ def test_proposals_that_fail_their_test_give_the_draws_of_nuts(nuts, monkeypatch
 def test_a_proposal_that_was_overrated_is_thinned_more(auto, monkeypatch):
     def too_wide(adaptation):
         centre, root = adaptation.best.moments()
-        return Mixture((Component(1.0, centre, 3.2 * root, 100),))
+        return StudentMixture((Component(1.0, centre, 3.2 * root, 100),))
 
     monkeypatch.setattr(independence.Adaptation, "proposal", property(too_wide))
     fitted = fit(TOBIT, tobit_table())
@@ -113,7 +115,7 @@ def test_work_that_is_split_among_cores_gives_the_same_draws(side, rows):
 def test_only_a_long_run_shows_progress(capsys, monkeypatch):
     fit(TOBIT, tobit_table(), progressbar=True)
     assert capsys.readouterr().err == ""
-    monkeypatch.setattr(walking, "_BATCH_COST", 1e5)
+    monkeypatch.setattr(metropolis, "_BATCH_COST", 1e5)
     fit(TOBIT, tobit_table())
     assert capsys.readouterr().err == ""
     fit(TOBIT, tobit_table(), progressbar=True)
@@ -168,7 +170,7 @@ def test_chains_that_never_move_are_reported_briefly():
 def test_a_mixture_has_scipys_density_and_draws_from_it():
     centres, dfs, shares = np.array([[0.0, 1.0], [4.0, -2.0]]), (1.0, 10.0), (0.3, 0.7)
     parts = list(zip(shares, centres, (ROOT, ROOT.T / 3), dfs, strict=True))
-    mixture = Mixture(tuple(Component(*part) for part in parts))
+    mixture = StudentMixture(tuple(Component(*part) for part in parts))
     points = mixture.draw(20_000, np.random.default_rng(0))
     density = sum(w * stats.multivariate_t(c, r @ r.T, df).pdf(points) for w, c, r, df in parts)
     np.testing.assert_allclose(mixture.log_density(points)[:, 0], np.log(density), rtol=1e-9)
@@ -182,8 +184,10 @@ def test_a_mixture_has_scipys_density_and_draws_from_it():
 
 def walked(score, proposal, monkeypatch):
     """In many short batches, so that a state lost between two of them would show."""
-    monkeypatch.setattr(walking, "_MOST_IN_BATCH", 40)
-    return walking.walk(score, proposal, Settings(draws=3000), 2, 1, np.random.default_rng(0))
+    monkeypatch.setattr(metropolis, "_MOST_IN_BATCH", 40)
+    return metropolis.run_metropolis(
+        score, proposal, Settings(draws=3000), 2, 1, np.random.default_rng(0)
+    )
 
 
 def test_a_poor_proposal_and_a_noisy_density_still_give_exact_draws(monkeypatch):
@@ -194,7 +198,9 @@ def test_a_poor_proposal_and_a_noisy_density_still_give_exact_draws(monkeypatch)
         error = noise * rng.normal(size=points.shape) - noise**2 / 2
         return Scored(stats.gumbel_r.logpdf(points) + error, {"twice": 2 * points})
 
-    found = walked(score, Mixture((Component(1.0, -np.ones(1), 2 * np.eye(1), 3),)), monkeypatch)
+    found = walked(
+        score, StudentMixture((Component(1.0, -np.ones(1), 2 * np.eye(1), 3),)), monkeypatch
+    )
     ranks = stats.gumbel_r.cdf(found.points).reshape(4, -1)
     assert_shares(ranks < LEVELS[:, None, None], LEVELS)
     np.testing.assert_array_equal(found.standard["twice"], 2 * found.points)

@@ -9,7 +9,7 @@ from jags_reference.translation.expressions import FUNCTIONS
 from pymc_censored.api.fitted import Fit
 from pymc_censored.data.formula.expressions import ELEMENTWISE
 from pymc_censored.inference.posterior import posterior_of
-from pymc_censored.model.history import History
+from pymc_censored.model.stages.episodes import History
 from tests.catalogue import tables
 from tests.catalogue.models import CONC, EPISODES, MODELS, SURV, TOBIT, model
 from tests.catalogue.posing import spec_of

@@ -82,7 +82,7 @@ def test_defaults_do_not_depend_on_splits():
         specify(Request(formula=FORMULA, family="piecewise_ph", id="who"), table)
         for table in (whole, split(whole, [0.3, 0.8]))
     )
-    assert one.main.reach.centre == pytest.approx(other.main.reach.centre)
+    assert one.main.data_scale.centre == pytest.approx(other.main.data_scale.centre)
     for mine, theirs in zip(estimands_of(one), estimands_of(other), strict=True):
         assert mine.prior.parameters == pytest.approx(theirs.prior.parameters)
     np.testing.assert_allclose(one.baseline.knots, other.baseline.knots)

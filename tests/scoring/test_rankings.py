@@ -9,7 +9,7 @@ import pytest
 from scipy import interpolate, special, stats
 
 import pymc_censored as pc
-from pymc_censored.scoring import own_rows
+from pymc_censored.scoring.custom import outcomes
 from tests.likelihood.rankings import chance_by_scipy, simulate, top
 from tests.shared import quietly
 
@@ -82,7 +82,7 @@ def test_worths_by_judge_and_weights_give_the_same_rows(sampled, monkeypatch):
     # An absent first judge, with other worths, shows a window that is out of step.
     loadings = QUALITY * (1 + 9 * (np.arange(len(copies) + 1) == 0))[:, None]
     ranks = np.vstack([[1, 2, 3], np.where(distinct > 0, distinct, np.nan)])
-    monkeypatch.setattr(own_rows, "_WINDOW_CELLS", 2000 * 3 * 2)
+    monkeypatch.setattr(outcomes, "_WINDOW_CELLS", 2000 * 3 * 2)
     monkeypatch.setattr("pymc_censored.scoring.pointwise.CHUNK_CELLS", 2000 * 2)
     merged = quietly(pc.criteria, idata, model=model_of(loadings, ranks, weights=[0, *copies]))
     assert (merged.mean_deviance, merged.looic) == pytest.approx((plain.mean_deviance, plain.looic))

@@ -14,7 +14,7 @@ import pymc_censored as pc
 from pymc_censored.cli import main
 from pymc_censored.inference.posterior import posterior_of
 from pymc_censored.model.spec import Request, specify
-from pymc_censored.scoring import own_effects
+from pymc_censored.scoring import integrated_loo
 from pymc_censored.scoring.effects import Effects
 from tests.shared import fit, quietly
 
@@ -166,7 +166,7 @@ def test_no_row_of_the_textbook_data_needs_a_refit(name, monkeypatch):
 @pytest.mark.parametrize("moved_cells", [0, 1e9])
 def test_a_row_that_moves_its_group_is_left_out_exactly(moved_cells, monkeypatch):
     """Two rows a group and firm priors: all but the effects is known, so LOO has a closed form."""
-    monkeypatch.setattr(own_effects, "_MOST_MOVED_CELLS", moved_cells)
+    monkeypatch.setattr(integrated_loo, "_MOST_MOVED_CELLS", moved_cells)
     table = simulated(10, 2)
     table.loc[0, "y"] = table.loc[1, "y"] + 7
     priors = {"Intercept": "Normal(1, 1e-4)", "sigma": "LogNormal(0, 1e-4)"}

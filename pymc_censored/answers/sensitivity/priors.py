@@ -16,10 +16,16 @@ from pymc_censored.inference.target import Target
 from pymc_censored.likelihood.prior_laws import log_density
 from pymc_censored.model.prior_terms import under_priors
 
-#: ArviZ's.
+#: ArviZ's threshold, above which an estimate counts as sensitive to power-scaling.
 _THRESHOLD = 0.05
-_MOST_PRINTED, _FLAT = 40, 1e-9
-_CONFLICT, _DECIDES = "prior and data may conflict", "prior may decide"
+#: Only the most sensitive terms are printed, to keep to about a screen.
+_MOST_PRINTED = 40
+#: A log-density that varies less than this over the draws is constant.
+_FLAT = 1e-9
+#: The diagnosis where both the prior and the likelihood move an estimate.
+_CONFLICT = "prior and data may conflict"
+#: The diagnosis where only the prior does.
+_DECIDES = "prior may decide"
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -13,7 +13,6 @@ from pymc_censored.inference.diagnostics import standardised
 from pymc_censored.inference.posterior import Posterior
 from pymc_censored.inference.summariser import tails
 from pymc_censored.model.terms.base import Estimand
-from pymc_censored.model.terms.linear import Linear
 
 #: Between deltas this close, the end of an interval is taken to move in a straight line.
 _NARROW = 0.5
@@ -32,7 +31,7 @@ class Tipping:
 def choose_thresholds(posterior: Posterior, given: Mapping[str, float] | None) -> dict[str, float]:
     """By default, no effect, for each coefficient of the main formula that is an effect."""
     if given is None:
-        linear = posterior.spec.main.term(Linear)
+        linear = posterior.spec.main.linear
         return {x: 0.0 for x, level in zip(linear.labels, linear.levels, strict=True) if not level}
     known = [term.label for term in posterior.estimands]
     if not isinstance(given, Mapping):

@@ -19,7 +19,10 @@ from pymc_censored.data.formula.episodes import Episodes
 from pymc_censored.data.formula.frames import as_frame, is_numeric, match_column
 from pymc_censored.inference.diagnostics import spread_over
 
-_PILOT_ROWS, _CACHED_CELLS = 12, 60_000
+#: The grid of times is chosen on this many rows, and on those of the most extreme risks.
+_PILOT_ROWS = 12
+#: Times × draws × rows that stay in the processor's cache.
+_CACHED_CELLS = 60_000
 
 
 @dataclass(frozen=True)

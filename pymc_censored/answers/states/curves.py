@@ -12,7 +12,14 @@ from pymc_censored.base.errors import DataError
 from pymc_censored.base.types import Floats, Integers, Mask, Table
 from pymc_censored.inference.diagnostics import spread_over
 
-_POINTS, _DRAWS, _MOST_ROWS, _FEW_DRAWS = 40, 400, 300, 4
+#: Steps along a curve, enough for it to look smooth.
+_POINTS = 40
+#: Enough for a plotted band, at a fraction of the cost of all draws.
+_DRAWS = 400
+#: A cohort with more distinct rows is represented by this many, to bound the work.
+_MOST_ROWS = 300
+#: Under this many draws the whole cohort is solved too, to correct for that.
+_FEW_DRAWS = 4
 _ENOUGH = 20
 
 
@@ -78,7 +85,7 @@ def _rows_of_subjects(process: Process, rows: Integers) -> list[Mask]:
 
 
 def averaged(
-    question: predicting.Question, cohort: cohorts.Cohort, rows: Integers, draws: int
+    question: predicting.StateQuestion, cohort: cohorts.Cohort, rows: Integers, draws: int
 ) -> Floats:
     """(states, times, draws), over `rows`.
 

@@ -25,7 +25,9 @@ type Cumulative = Callable[[int, Floats], Floats]
 #: Stands for an infinite hazard, and can still be added up.
 _CERTAIN = 1e300
 #: Where states can be entered again, the flow is followed round until only this much is left.
-_NEGLIGIBLE, _MOST_VISITS = 1e-10, 2000
+_NEGLIGIBLE = 1e-10
+#: A flow that is still going round after so many moves is refused.
+_MOST_VISITS = 2000
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,10 @@ from pymc_censored.base.types import Floats
 
 #: The error aimed at in a probability; in a time, as a share of it.
 _TOLERANCES = {"probability": 1e-4, "incidence": 1e-4, "time": 5e-4}
-_FEWEST_CELLS, _MOST_CELLS = 16, 1000
+#: The first grid that is tried. It is refined until it meets the tolerance.
+_FEWEST_CELLS = 16
+#: Refinement stops here, to bound the time, and warns if the error is still large.
+_MOST_CELLS = 1000
 #: As shares of the horizon. A hazard that is infinite at 0 acts over many powers of ten.
 _SCOUTS = np.unique([*np.logspace(-90, -9, 28), *np.logspace(-8, -1, 36), *np.linspace(0.1, 1, 19)])
 

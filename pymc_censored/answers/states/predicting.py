@@ -27,12 +27,16 @@ from pymc_censored.inference.summariser import STATISTICS, Summariser, chance_gr
 
 #: Times × draws × rows in one array.
 _CELLS = 1_500_000
-#: Beyond so many draws × distinct rows, fewer draws are used, but never under the second figure.
-_BUDGET, _FEWEST_DRAWS, _PILOT_DRAWS = 100_000, 1000, 12
+#: Beyond this many draws × distinct rows, fewer draws are used by default.
+_BUDGET = 100_000
+#: The default never falls below this, so that an interval's ends stay steady.
+_FEWEST_DRAWS = 1000
+#: The grid of times is chosen under this many draws, to keep the choice cheap.
+_PILOT_DRAWS = 12
 
 
 @dataclass(frozen=True)
-class Question:
+class StateQuestion:
     states: list[State]
     scheme: Scheme
     kind: Kind
@@ -59,7 +63,7 @@ def ask(
     start: State | None = None,
     given: float = 0,
     entered: float | None = None,
-) -> Question:
+) -> StateQuestion:
     if kind not in (kinds := get_args(Kind.__value__)):
         raise DataError(f"There is no prediction of the kind {kind!r}. {suggest(kind, kinds)}")
     labels = [] if at is None else np.asarray(at, dtype=object).ravel().tolist()
@@ -100,19 +104,19 @@ def ask(
         given=float(given),
         shown=float(given - (entered or 0) * restarts),
     )
-    return Question(states, scheme, kind, labels)
+    return StateQuestion(states, scheme, kind, labels)
 
 
 @dataclass(frozen=True)
 class Solver:
     """Cohorts that are compared share one, so that no difference is the grid's."""
 
-    question: Question
+    question: StateQuestion
     grid: Grid
     draws: Integers
 
     @classmethod
-    def of(cls, question: Question, cohorts: Sequence[Cohort], draws: int | None) -> "Solver":
+    def of(cls, question: StateQuestion, cohorts: Sequence[Cohort], draws: int | None) -> "Solver":
         first, scheme = cohorts[0], question.scheme
         if draws is None:
             draws = max(_FEWEST_DRAWS, _BUDGET // len(first.patterns(first.members)[0]))
@@ -154,7 +158,7 @@ class Solver:
 class Prediction:
     """The draws of a prediction. They are made a block at a time, and can be read once."""
 
-    question: Question
+    question: StateQuestion
     #: A line for each row, or for each group of pooled rows.
     keys: pd.DataFrame
     #: Each is (draws, some distinct lines, states and times); and each line's place among those.
@@ -197,7 +201,7 @@ def predict(cohort: Cohort, solver: Solver, average: Average) -> Prediction:
 class Contrast:
     """The draws of an average prediction under each value of a column."""
 
-    question: Question
+    question: StateQuestion
     #: The reference first.
     values: Sequence[Hashable]
     #: (values, states and times, draws).
@@ -236,7 +240,11 @@ class Contrast:
 
 
 def contrast(
-    cohort: Cohort, question: Question, column: str, values: Sequence[Hashable], draws: int | None
+    cohort: Cohort,
+    question: StateQuestion,
+    column: str,
+    values: Sequence[Hashable],
+    draws: int | None,
 ) -> Contrast:
     cohorts = [cohort.with_value(column, x) for x in values]
     solver = Solver.of(question, cohorts, draws)

@@ -18,11 +18,11 @@ from pymc_censored.data.formula.terms import split_at
 from pymc_censored.data.histories import stack
 from pymc_censored.inference.posterior import Posterior
 from pymc_censored.model.covariates.formulas import formula_of
-from pymc_censored.model.history import check_copies
 from pymc_censored.model.request import StackedRequest
 from pymc_censored.model.spec import Request, Spec, read, specify
 from pymc_censored.model.stacking import with_shared_readings
 from pymc_censored.model.stages.competition import has_intervals
+from pymc_censored.model.stages.episodes import check_copies
 
 _ARROW = re.compile(r"\s*(?:→|->)\s*")
 

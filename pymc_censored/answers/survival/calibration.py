@@ -18,7 +18,10 @@ from pymc_censored.base.types import Floats, Integers
 from pymc_censored.inference.summariser import tails
 
 GROUPS = 5
-_MOST_GROUPS, _RESAMPLES = 20, 50
+#: Each group needs subjects enough for a survival curve of its own.
+_MOST_GROUPS = 20
+#: Bootstrap samples for the error of an observed risk. Each estimates a curve again.
+_RESAMPLES = 50
 #: Turnbull's estimate of more different bounds than this is made on a grid.
 _GRID = 21
 

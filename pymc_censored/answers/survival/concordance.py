@@ -23,7 +23,9 @@ type Pairs = Literal["within", "across"]
 #: Of more subjects than this, a sample is compared.
 _MOST_SUBJECTS = 5000
 #: Hazards are compared at this many times, each standing for the events nearest to it.
-_TIMES, _EVENTS_AT_ONCE = 20, 400
+_TIMES = 20
+#: Bounds the memory of the events × subjects comparisons.
+_EVENTS_AT_ONCE = 400
 #: Log hazards that are closer than this differ only by rounding.
 _TIED = 1e-9
 #: The share of Uno's weights that events at one time may carry, if it is ten times Harrell's.

@@ -20,7 +20,7 @@ from pymc_censored.model.stages.competition import has_intervals
 
 
 @dataclass(frozen=True)
-class Cohort:
+class RiskSet:
     """The subjects who are at risk at a landmark, each followed to its first event or absence."""
 
     #: The row that holds each one's covariates at the landmark.
@@ -112,7 +112,7 @@ class FollowUp:
         point = -np.inf if given is None else self.times("given", given, single=True)[0]
         return -np.inf if point <= self.spec.law.support[0] else float(point)
 
-    def cohort(self, given: float | None, horizons: Floats) -> Cohort:
+    def cohort(self, given: float | None, horizons: Floats) -> RiskSet:
         rows, landmark = self.sample, self.landmark(given)
         if horizons.min() <= max(landmark, self.spec.law.support[0]):
             after = "the origin" if given is None else f"given={given:g}"
@@ -142,7 +142,7 @@ class FollowUp:
                 f"This leaves out {count(int(late.sum()), 'subject')} who entered later. With "
                 "given=, it is about those at risk at another time."
             )
-        return Cohort(chosen, self.ends[chosen], outcomes, landmark, tuple(notes))
+        return RiskSet(chosen, self.ends[chosen], outcomes, landmark, tuple(notes))
 
     @staticmethod
     def _latest(rows: Sample) -> float:

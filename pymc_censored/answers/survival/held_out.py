@@ -10,7 +10,7 @@ from scipy import special
 
 from pymc_censored.answers.cases import Cases, chunks, thin
 from pymc_censored.answers.series import GivenEarlierRows
-from pymc_censored.answers.survival.follow_up import Cohort, FollowUp
+from pymc_censored.answers.survival.follow_up import FollowUp, RiskSet
 from pymc_censored.answers.survival.new_subjects import with_new_rows
 from pymc_censored.base.errors import DataError, count, warn
 from pymc_censored.base.execution import run_tasks
@@ -22,11 +22,13 @@ from pymc_censored.inference.importance import good_k, raw_log_weights, smoothed
 from pymc_censored.inference.posterior import Posterior
 from pymc_censored.inference.sampler import Sampler
 from pymc_censored.likelihood.laws.base import Law, Parameters
-from pymc_censored.model.history import History
 from pymc_censored.model.spec import Spec
+from pymc_censored.model.stages.episodes import History
 
-#: Draws × rows that a check may take, and the fewest draws that it takes however many the rows.
-_CELLS, _FEWEST_DRAWS = 600_000, 400
+#: Draws × rows that a check may take, which bounds its time.
+_CELLS = 600_000
+#: It takes this many however large the table, since importance weights need many.
+_FEWEST_DRAWS = 400
 #: A high Pareto k is harmless while no weight is this many times the average.
 _HARMLESS_WEIGHT = 5.0
 
@@ -114,7 +116,7 @@ class HeldOut:
         with np.errstate(divide="ignore"):
             return special.softmax(np.log(shares) + lasted[places].T, axis=0)
 
-    def risks(self, cohort: Cohort, horizons: Floats) -> tuple[Integers, Floats, Floats]:
+    def risks(self, cohort: RiskSet, horizons: Floats) -> tuple[Integers, Floats, Floats]:
         """Places in the cohort, their copies, and (places, horizons) chances of an event by then.
 
         A row of weight 3 may come in three folds.

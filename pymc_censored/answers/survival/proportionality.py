@@ -30,11 +30,21 @@ from pymc_censored.inference.posterior import Posterior
 from pymc_censored.inference.summariser import tails
 from pymc_censored.model.spec import Spec
 from pymc_censored.model.terms.base import moments
-from pymc_censored.model.terms.bends import Bends
+from pymc_censored.model.terms.baseline_effects import BaselineEffects
 from pymc_censored.model.terms.smooths import Smooths
 
-_MOST_PERIODS, _EVENTS_A_PERIOD, _LEVEL = 10, 5, 0.05
-_CELLS, _FEWEST_DRAWS, _MOST_DRAWS = 1_000_000, 100, 1000
+#: Follow-up is cut into at most this many periods, between which an effect may differ.
+_MOST_PERIODS = 10
+#: With fewer events than this for each, there are fewer periods.
+_EVENTS_A_PERIOD = 5
+#: The level at which a term is said to drift, over all terms by Holm's method.
+_SIGNIFICANCE = 0.05
+#: Draws × rows that the check may take, which bounds its time.
+_CELLS = 1_000_000
+#: It takes this many however large the table, to keep the Monte Carlo error down.
+_FEWEST_DRAWS = 100
+#: It takes no more than this however small the table, to stay quick.
+_MOST_DRAWS = 1000
 #: The precision of a prior that keeps a factor finite where a period or a level has no events.
 _RIDGE = 0.01
 #: With less of its information left than this, a trend is one that the model already fits.
@@ -100,7 +110,7 @@ def proportionality(posterior: Posterior, interval: float) -> Proportionality:
     lines = [_test(*tests, columns, scales) for columns in sets.values()]
     table = pd.DataFrame(lines, list(sets), ["change", "statistic", "df", "p"])
     tested = table["p"].iloc[: len(terms)].dropna().sort_values()
-    drifting = tested.index[np.cumprod(tested * np.arange(len(tested), 0, -1) < _LEVEL) > 0]
+    drifting = tested.index[np.cumprod(tested * np.arange(len(tested), 0, -1) < _SIGNIFICANCE) > 0]
 
     with np.errstate(all="ignore"):
         kept = np.diag(variance)
@@ -148,7 +158,7 @@ def _tested(spec: Spec) -> tuple[dict[str, list[int]], list[str], Floats]:
         if name not in columns:
             terms[name], columns[name] = [len(columns)], values
     # What strata() and tv() let change with time needs no test.
-    for kind in (term for term in spec.main.terms if isinstance(term, Bends)):
+    for kind in (term for term in spec.main.terms if isinstance(term, BaselineEffects)):
         for call in (call for call in design.calls if call.function in kind.functions):
             terms.pop(kind.ordinary(call).strip("`"), None)
     if not terms:

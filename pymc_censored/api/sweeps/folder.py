@@ -21,9 +21,12 @@ from pymc_censored.data.formula.frames import label
 from pymc_censored.output.storage.tables import Arrays, decode_table, encode_table
 from pymc_censored.scoring.caveats import Caveat
 from pymc_censored.scoring.result import Criteria
-from pymc_censored.scoring.subject import Observed
+from pymc_censored.scoring.scorable import Observed
 
-_SEED, _TABLE = "sweep.json", "sweep.csv"
+#: Holds the seed, so that a sweep that is resumed goes on with the same one.
+_SEED_FILE = "sweep.json"
+#: Holds the table of results.
+_TABLE_FILE = "sweep.csv"
 _UNREADABLE = (OSError, EOFError, ValueError, TypeError, LookupError, zipfile.BadZipFile)
 
 
@@ -38,25 +41,25 @@ class Folder:
             raise DataError(
                 f"Cannot use {str(path)!r} as the output folder: {error.strerror}. Name another."
             ) from None
-        writable(self.path / _TABLE)
+        writable(self.path / _TABLE_FILE)
 
     def earlier_seed(self) -> int | None:
         try:
-            return int(json.loads((self.path / _SEED).read_bytes())["seed"])
+            return int(json.loads((self.path / _SEED_FILE).read_bytes())["seed"])
         except FileNotFoundError:
             return None
         except _UNREADABLE:
             raise DataError(
-                f"Cannot read the sweep's seed from {str(self.path / _SEED)!r}. Pass seed=."
+                f"Cannot read the sweep's seed from {str(self.path / _SEED_FILE)!r}. Pass seed=."
             ) from None
 
     def keep_seed(self, seed: int) -> None:
-        with replacing(self.path / _SEED) as partial:
+        with replacing(self.path / _SEED_FILE) as partial:
             partial.write_text(json.dumps({"seed": int(seed)}) + "\n")
 
     def keep_table(self, table: pd.DataFrame) -> None:
         text = spreadsheet_safe(table).to_csv(index=False, lineterminator="\n")
-        with replacing(self.path / _TABLE) as partial:
+        with replacing(self.path / _TABLE_FILE) as partial:
             encoding = "utf-8" if text.isascii() else "utf-8-sig"
             partial.write_text(text, encoding=encoding, errors="backslashreplace")
 

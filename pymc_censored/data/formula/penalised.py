@@ -28,7 +28,7 @@ _MOST_LEVELS = 50
 
 
 @dataclass(frozen=True, kw_only=True)
-class Spline:
+class PenalisedSpline:
     """One curve: that of a call, or of one level of its ``by=``."""
 
     x_name: str
@@ -68,7 +68,7 @@ class Spline:
         return x, (places == self.level).astype(float)
 
 
-def learn_splines(call: Call, weights: Floats) -> Iterator[Spline]:
+def learn_splines(call: Call, weights: Floats) -> Iterator[PenalisedSpline]:
     """Each curve has knots at even shares of its own distinct values."""
     given = _arguments(call)
     name, by, most = (
@@ -85,7 +85,7 @@ def learn_splines(call: Call, weights: Floats) -> Iterator[Spline]:
         if str(cells.name)[:1] in "'\"":
             raise DataError(f"In {call.label!r}, write the column {cells.name} without quotes.")
     empty = np.zeros(0)
-    bare = Spline(
+    bare = PenalisedSpline(
         x_name=name, by_name=None if by is None else str(by.name), knots=empty, bends=empty
     )
     if by is not None and by.dtype.kind not in "iufmM":
@@ -128,7 +128,7 @@ def _finite(cells: pd.Series) -> Floats:
     return values
 
 
-def _too_few(call: Call, spline: Spline, number: int) -> str:
+def _too_few(call: Call, spline: PenalisedSpline, number: int) -> str:
     x, by, where, remedy = spline.x_name, spline.by_name, "", f"Write {spline.x_name}"
     if spline.levels:
         where = f" where {by} is {spline.levels[spline.level]!r}"

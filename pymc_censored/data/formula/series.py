@@ -30,7 +30,7 @@ _ARGUMENTS = {"time", "by", "lag", "noise"}
 
 
 @dataclass(frozen=True)
-class Neighbours:
+class NearestTimes:
     """For other times, the nearest fitted rows of their series. With none, the gap is infinite."""
 
     before: Integers
@@ -139,7 +139,7 @@ class Series:
         ordered = column[self.order]
         return (ordered != np.roll(ordered, 1))[self.rank] & np.isfinite(self.gaps)
 
-    def locate(self, call: Call) -> Neighbours:
+    def locate(self, call: Call) -> NearestTimes:
         """Of new rows. `before` may be at the same time. Rows without times belong to no series."""
         times, codes = self._read_new(call)
         # One sort of both tables keeps every digit of the times.
@@ -154,7 +154,7 @@ class Series:
             rows.append(near := self.order[places.clip(0, size - 1)])
             found = (places >= 0) & (places < size) & (self.codes[near] == codes)
             gaps.append(np.where(found, np.abs(self.times[near] - times), np.inf))
-        return Neighbours(rows[0], rows[1], gaps[0], gaps[1])
+        return NearestTimes(rows[0], rows[1], gaps[0], gaps[1])
 
     def _read_new(self, call: Call) -> tuple[Floats, Integers]:
         given = _arguments(call)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pymc_censored.base.errors import DataError, count, listing, warn
 from pymc_censored.data.formula.frames import fold
-from pymc_censored.data.reading.options import Options
+from pymc_censored.data.reading.options import ReadOptions
 from pymc_censored.data.reading.raw_cells import Row, filled
 from pymc_censored.data.reading.tables import Finder, Table
 
@@ -31,7 +31,7 @@ class _Choice(NamedTuple):
 
 
 def chosen_rows(
-    rows: Callable[[], Iterable[Row]], options: Options, notes: list[str]
+    rows: Callable[[], Iterable[Row]], options: ReadOptions, notes: list[str]
 ) -> Iterator[Row]:
     """`rows` gives the file's occupied rows afresh."""
     if options.table == _ALL:

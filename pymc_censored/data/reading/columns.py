@@ -14,7 +14,7 @@ from pymc_censored.data.formula.frames import fold, label, rows_at
 from pymc_censored.data.formula.numerals import is_gap, marks_shown, plain_numeral, tidy
 from pymc_censored.data.formula.values import Typed, split_cell, split_qualified
 from pymc_censored.data.formula.words import says_censored
-from pymc_censored.data.reading.options import Options
+from pymc_censored.data.reading.options import ReadOptions
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad"))
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
@@ -42,7 +42,7 @@ def clean_text(text: str) -> str:
 
 
 def type_columns(
-    cells: pd.DataFrame, options: Options, separator: str | None, notes: list[str]
+    cells: pd.DataFrame, options: ReadOptions, separator: str | None, notes: list[str]
 ) -> pd.DataFrame:
     """Type every column. One that does not show its decimal mark follows those that do."""
     done: dict[int, _Values] = {}
@@ -64,7 +64,7 @@ def type_columns(
     return frame.set_axis(cells.columns, axis=1)
 
 
-def tidy_text_columns(frame: pd.DataFrame, options: Options, notes: list[str]) -> pd.DataFrame:
+def tidy_text_columns(frame: pd.DataFrame, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
     """Tidy a file that has types of its own. Only its text is open to doubt."""
     for j, name in enumerate(frame.columns):
         column = frame.iloc[:, j]
@@ -77,7 +77,7 @@ def tidy_text_columns(frame: pd.DataFrame, options: Options, notes: list[str]) -
     return frame
 
 
-def _plain_numbers(cells: pd.Series, options: Options) -> tuple[_Values, set[str]] | None:
+def _plain_numbers(cells: pd.Series, options: ReadOptions) -> tuple[_Values, set[str]] | None:
     """The usual column, converted without a loop in Python; and the mark that it proves."""
     if cells.dtype == object or options.missing_values is not None:
         return None
@@ -109,7 +109,7 @@ def _floats(text: pd.Series) -> np.ndarray:
 class _Column:
     """A column as its distinct cells, so that each is parsed once."""
 
-    def __init__(self, column: pd.Series, name: str, options: Options) -> None:
+    def __init__(self, column: pd.Series, name: str, options: ReadOptions) -> None:
         self.name, self.options = name, options
         self.codes, uniques = pd.factorize(column, use_na_sentinel=False)
         self.cells = [clean_text(c) if isinstance(c, str) else c for c in uniques.tolist()]

@@ -13,7 +13,7 @@ from pymc_censored.data.reading import separators
 from pymc_censored.data.reading.columns import type_columns
 from pymc_censored.data.reading.encoding import decode
 from pymc_censored.data.reading.layout import assemble
-from pymc_censored.data.reading.options import Options
+from pymc_censored.data.reading.options import ReadOptions
 from pymc_censored.data.reading.raw_cells import Row, is_value
 
 _SPELT = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -21,7 +21,9 @@ _DECLARED = re.compile(rb'"?sep=([ -~\t])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
 _END = "\x01"
 
 
-def read_delimited(content: bytes, name: str, options: Options, notes: list[str]) -> pd.DataFrame:
+def read_delimited(
+    content: bytes, name: str, options: ReadOptions, notes: list[str]
+) -> pd.DataFrame:
     content, separator = decode(content, name, options.encoding, notes), options.separator
     if separator is not None:
         separator = _SPELT.get(separator, separator)

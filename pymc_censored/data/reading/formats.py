@@ -8,12 +8,12 @@ import pandas as pd
 from pymc_censored.base.errors import DataError
 from pymc_censored.data.reading import ods, xls, xlsx
 from pymc_censored.data.reading.delimited import read_delimited
-from pymc_censored.data.reading.options import Options
+from pymc_censored.data.reading.options import ReadOptions
 from pymc_censored.data.reading.parquet import read_parquet
 from pymc_censored.data.reading.statistical import Statistical
 from pymc_censored.data.reading.workbook import Workbook
 
-type Reader = Callable[[bytes, str, Options, list[str]], pd.DataFrame]
+type Reader = Callable[[bytes, str, ReadOptions, list[str]], pd.DataFrame]
 """From a file's content and name, to its table. It adds to the notes on how that was read."""
 
 _READERS: dict[bytes, Reader] = {

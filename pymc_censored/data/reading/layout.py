@@ -15,7 +15,7 @@ from pymc_censored.data.reading.choice import chosen_rows
 from pymc_censored.data.reading.columns import clean_text
 from pymc_censored.data.reading.footer import without_footer
 from pymc_censored.data.reading.header import Shape, below_descriptions, find_header, read_head
-from pymc_censored.data.reading.options import Options
+from pymc_censored.data.reading.options import ReadOptions
 from pymc_censored.data.reading.raw_cells import Cell, Cells, Row, check_size, filled, is_word
 from pymc_censored.data.reading.totals import without_totals
 
@@ -25,7 +25,7 @@ _BORDER = re.compile(r"(?:```+|~~~+) ?\w*|\+?(?:[-=]{2,}\+)+[-=]*")
 
 
 def assemble(
-    rows: Callable[[], Iterable[Row]], options: Options, notes: list[str], *, is_text: bool
+    rows: Callable[[], Iterable[Row]], options: ReadOptions, notes: list[str], *, is_text: bool
 ) -> pd.DataFrame:
     """The table's cells, still untyped, under their column names. `rows` can be called twice."""
     occupied = chosen_rows(lambda: _occupied(rows()), options, notes)

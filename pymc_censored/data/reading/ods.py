@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from pymc_censored.base import limits
 from pymc_censored.data.reading.number_formats import as_displayed
 from pymc_censored.data.reading.raw_cells import Cell
-from pymc_censored.data.reading.sheets import Layout, Merged, Sheet, not_calculated, too_large
+from pymc_censored.data.reading.sheets import Merged, Sheet, SheetLayout, not_calculated, too_large
 
 if TYPE_CHECKING:
     import odfdo
@@ -25,7 +25,7 @@ def sheets(content: bytes) -> list[Sheet]:
     ]
 
 
-def _lines(table: "odfdo.Table", layout: Layout) -> Iterator[tuple[int, dict[int, Cell]]]:
+def _lines(table: "odfdo.Table", layout: SheetLayout) -> Iterator[tuple[int, dict[int, Cell]]]:
     """A sheet ends with an empty row repeated a million times, so repeats are not unrolled."""
     for columns, element in _spans(table, "descendant::table:table-column", "columns", 0):
         if _is_hidden(element):

@@ -7,7 +7,7 @@ from pymc_censored.base.errors import DataError
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class ReadOptions:
     """The options of `read_table`. None leaves one to be detected."""
 
     encoding: str | None

@@ -7,11 +7,11 @@ import pyarrow
 from pymc_censored.base.errors import DataError
 from pymc_censored.base.ties import as_decimals
 from pymc_censored.data.reading.columns import clean_text, tidy_text_columns
-from pymc_censored.data.reading.options import Options
+from pymc_censored.data.reading.options import ReadOptions
 from pymc_censored.data.reading.raw_cells import check_size
 
 
-def read_parquet(content: bytes, name: str, options: Options, notes: list[str]) -> pd.DataFrame:
+def read_parquet(content: bytes, name: str, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
     from pyarrow.parquet import ParquetFile  # Slow to load, and most files are text.
 
     try:

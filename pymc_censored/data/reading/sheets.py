@@ -31,7 +31,7 @@ class Merged(NamedTuple):
 
 
 @dataclass
-class Layout:
+class SheetLayout:
     """What a sheet says beside its cells. It is whole once all the rows have been read."""
 
     merged: list[Merged] = field(default_factory=list)
@@ -44,7 +44,7 @@ class Sheet:
     title: str
     is_visible: bool
     #: Gives each row's number and filled cells afresh, and fills in the layout.
-    lines: Callable[[Layout], Iterable[tuple[int, _Line]]]
+    lines: Callable[[SheetLayout], Iterable[tuple[int, _Line]]]
 
 
 def too_large(title: str) -> DataError:
@@ -71,7 +71,7 @@ def column_letters(column: int) -> str:
     return (column_letters(before - 1) if before else "") + chr(ord("A") + last)
 
 
-def filled_lines(sheet: Sheet, layout: Layout) -> Iterator[tuple[int, _Line]]:
+def filled_lines(sheet: Sheet, layout: SheetLayout) -> Iterator[tuple[int, _Line]]:
     seen = 0
     for number, line in sheet.lines(layout):
         seen += len(line)
@@ -82,7 +82,7 @@ def filled_lines(sheet: Sheet, layout: Layout) -> Iterator[tuple[int, _Line]]:
 
 
 def rows_of(sheet: Sheet, notes: list[str]) -> list[Row]:
-    layout = Layout()
+    layout = SheetLayout()
     lines = dict(filled_lines(sheet, layout))
     _leave_out_strays(lines)
     columns = sorted(set().union(*lines.values()))
@@ -143,7 +143,9 @@ def _within(places: list[int], span: range) -> list[int]:
     return places[bisect.bisect_left(places, span.start) : bisect.bisect_left(places, span.stop)]
 
 
-def _note_hidden(layout: Layout, rows: list[int], columns: list[int], notes: list[str]) -> None:
+def _note_hidden(
+    layout: SheetLayout, rows: list[int], columns: list[int], notes: list[str]
+) -> None:
     if hidden := [row for span in layout.hidden_rows for row in _within(rows, span)]:
         notes.append(f"The sheet hides {name_rows(hidden)}. Hidden rows are read like any other.")
     if hidden := [column for span in layout.hidden_columns for column in _within(columns, span)]:

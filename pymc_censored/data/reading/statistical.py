@@ -13,7 +13,7 @@ from pymc_censored.data.formula.frames import as_frame, label, replace_cells, ro
 from pymc_censored.data.formula.numerals import tidy
 from pymc_censored.data.formula.words import says_censored
 from pymc_censored.data.reading.columns import clean_text, tidy_text_columns
-from pymc_censored.data.reading.options import Options
+from pymc_censored.data.reading.options import ReadOptions
 from pymc_censored.data.reading.raw_cells import check_size
 from pymc_censored.data.reading.stored_numbers import as_time, untruncated
 
@@ -33,7 +33,7 @@ class Statistical:
     codes_missing: bool = False
 
     def __call__(
-        self, content: bytes, name: str, options: Options, notes: list[str]
+        self, content: bytes, name: str, options: ReadOptions, notes: list[str]
     ) -> pd.DataFrame:
         import pyreadstat  # Slow to load, and most files are text.
 
@@ -113,7 +113,7 @@ def _labelled(
     column: pd.Series,
     labels: Mapping[_Code, str],
     gaps: list[_Code],
-    options: Options,
+    options: ReadOptions,
     notes: list[str],
 ) -> pd.Series:
     """Codes as their labels. A code for a missing value stays if its label says censored."""

@@ -13,7 +13,7 @@ from pymc_censored.base import limits
 from pymc_censored.base.errors import DataError, suggest
 from pymc_censored.data.reading.delimited import read_delimited
 from pymc_censored.data.reading.formats import reader_for
-from pymc_censored.data.reading.options import Options
+from pymc_censored.data.reading.options import ReadOptions
 from pymc_censored.data.reading.workbook import Workbook
 
 
@@ -75,7 +75,7 @@ def read_table(
     """
     if isinstance(missing_values, str | int | float):
         missing_values = [missing_values]
-    options = Options(
+    options = ReadOptions(
         encoding=encoding,
         separator=separator,
         decimal=decimal,

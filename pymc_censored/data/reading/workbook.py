@@ -14,9 +14,9 @@ from pymc_censored.base.errors import DataError, listing, suggest
 from pymc_censored.data.formula.frames import fold
 from pymc_censored.data.reading.columns import type_columns
 from pymc_censored.data.reading.layout import assemble
-from pymc_censored.data.reading.options import Options
+from pymc_censored.data.reading.options import ReadOptions
 from pymc_censored.data.reading.raw_cells import HEAD_ROWS, has_values
-from pymc_censored.data.reading.sheets import Layout, Sheet, filled_lines, rows_of
+from pymc_censored.data.reading.sheets import Sheet, SheetLayout, filled_lines, rows_of
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Workbook:
     fault: str
 
     def __call__(
-        self, content: bytes, name: str, options: Options, notes: list[str]
+        self, content: bytes, name: str, options: ReadOptions, notes: list[str]
     ) -> pd.DataFrame:
         try:
             if content.startswith(b"PK"):
@@ -94,7 +94,7 @@ def _likeness_to_table(sheet: Sheet) -> int:
     head: list[bool] = []
     try:
         with warnings.catch_warnings(action="ignore"):
-            lines = itertools.islice(filled_lines(sheet, Layout()), HEAD_ROWS)
+            lines = itertools.islice(filled_lines(sheet, SheetLayout()), HEAD_ROWS)
             head.extend(has_values(list(line.values())) for _, line in lines)
     except DataError:
         # A formula with no result, say. That matters only if this sheet is the one to read.

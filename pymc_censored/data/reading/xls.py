@@ -8,7 +8,7 @@ from functools import partial
 
 from pymc_censored.data.reading.number_formats import as_shown, is_duration, text_as_shown
 from pymc_censored.data.reading.raw_cells import Cell
-from pymc_censored.data.reading.sheets import Layout, Merged, Sheet, not_calculated
+from pymc_censored.data.reading.sheets import Merged, Sheet, SheetLayout, not_calculated
 
 #: The record of the file's author as only xlwt writes it, with no length before the name. That
 #: library cannot calculate, and stores an empty text as the result of every formula.
@@ -47,7 +47,9 @@ def sheets(content: bytes) -> list[Sheet]:
 
     is_uncalculated = _WRITTEN_BY_XLWT.search(content[:_AUTHOR_WITHIN]) is not None
 
-    def lines(sheet: xlrd.sheet.Sheet, layout: Layout) -> Iterator[tuple[int, dict[int, Cell]]]:
+    def lines(
+        sheet: xlrd.sheet.Sheet, layout: SheetLayout
+    ) -> Iterator[tuple[int, dict[int, Cell]]]:
         for k in range(sheet.nrows):
             line = {}
             for column, cell in enumerate(sheet.row(k)):

@@ -17,7 +17,13 @@ from pymc_censored.data.reading.number_formats import (
     text_as_shown,
 )
 from pymc_censored.data.reading.raw_cells import Cell
-from pymc_censored.data.reading.sheets import Layout, Merged, Sheet, column_letters, not_calculated
+from pymc_censored.data.reading.sheets import (
+    Merged,
+    Sheet,
+    SheetLayout,
+    column_letters,
+    not_calculated,
+)
 
 if TYPE_CHECKING:
     from openpyxl.worksheet._read_only import ReadOnlyWorksheet
@@ -53,7 +59,7 @@ def sheets(content: bytes) -> list[Sheet]:
 
 
 def _lines(
-    sheet: "ReadOnlyWorksheet", may_be_uncalculated: bool, layout: Layout
+    sheet: "ReadOnlyWorksheet", may_be_uncalculated: bool, layout: SheetLayout
 ) -> Iterator[tuple[int, dict[int, Cell]]]:
     values = _Values(sheet)
     # By column: the row of its first formula, and whether any formula there gave other than 0.
@@ -136,7 +142,7 @@ class _Values:
             return "#VALUE!"
 
 
-def _read_layout(parser: "WorkSheetParser", layout: Layout) -> None:
+def _read_layout(parser: "WorkSheetParser", layout: SheetLayout) -> None:
     for x in parser.merged_cells.mergeCell if parser.merged_cells else ():
         layout.merged.append(
             Merged(range(x.min_row, x.max_row + 1), range(x.min_col - 1, x.max_col))

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from pymc_censored.base.types import Floats
-from pymc_censored.inference.independence.mixture import Component, Mixture
+from pymc_censored.inference.independence.mixture import Component, StudentMixture
 from pymc_censored.inference.mode import LogDensity, Mode
 
 #: Degrees of freedom that are tried for the proposal, from nearly normal to heavy-tailed.
@@ -43,21 +43,21 @@ class Adaptation:
         density: LogDensity,
         modes: Sequence[tuple[float, Mode]],
         start: tuple[Floats, Floats],
-        ridges: Callable[[], list[Mixture]] = list,
+        ridges: Callable[[], list[StudentMixture]] = list,
     ) -> None:
         """`modes` come with their shares. `ridges` are traced if the modes alone fit badly."""
         self.density, self.start, self.ridges = density, start, ridges
-        self.best = Mixture(
+        self.best = StudentMixture(
             tuple(Component(share, mode.point, mode.root, _DEGREES[1]) for share, mode in modes)
         )
         self.efficiency = 0.0
         self.points, self.log_density = np.zeros((0, len(start[0]))), np.zeros(0)
         #: Where the points came from, and the log of the density of them all at each.
-        self.sources: list[tuple[int, Mixture]] = []
+        self.sources: list[tuple[int, StudentMixture]] = []
         self.log_sources = np.zeros(0)
 
     @property
-    def proposal(self) -> Mixture:
+    def proposal(self) -> StudentMixture:
         return _defended(self.best)
 
     def run(
@@ -94,7 +94,7 @@ class Adaptation:
             elif number + 1 < _MOST_ROUNDS:
                 latest = self._refitted(latest)
 
-    def add(self, source: Mixture, points: Floats, log_density: Floats) -> None:
+    def add(self, source: StudentMixture, points: Floats, log_density: Floats) -> None:
         """Every point is weighted as a draw from all the sources (Veach and Guibas 1995)."""
         earlier = [np.log(size) + each.log_density(points)[:, 0] for size, each in self.sources]
         own = np.logaddexp.reduce(earlier) if earlier else np.full(len(points), -np.inf)
@@ -104,7 +104,7 @@ class Adaptation:
         self.log_sources = np.logaddexp(np.append(self.log_sources, own), latest)
         self.sources.append((len(points), source))
 
-    def judge(self, mixture: Mixture) -> float:
+    def judge(self, mixture: StudentMixture) -> float:
         """The share of its draws that would be effective: one over the posterior mean of p / q."""
         log_weights = self.log_density - self.log_sources
         log_total = special.logsumexp(log_weights)
@@ -113,15 +113,17 @@ class Adaptation:
         kept = order[np.cumsum(np.exp(log_weights[order] - log_total)) > _NEGLIGIBLE]
         return float(np.exp(log_total - special.logsumexp(log_weights[kept] + ratios[kept])))
 
-    def _best_ridge(self, ridges: list[Mixture], size: int, rng: np.random.Generator) -> Mixture:
+    def _best_ridge(
+        self, ridges: list[StudentMixture], size: int, rng: np.random.Generator
+    ) -> StudentMixture:
         """Explore them all, evenly along their length, so that their far ends count from now on."""
         laid = [component for ridge in ridges for component in ridge.components]
-        source = Mixture(tuple(replace(x, share=1 / len(laid)) for x in laid))
+        source = StudentMixture(tuple(replace(x, share=1 / len(laid)) for x in laid))
         points = source.draw(size, rng)
         self.add(source, points, self.density(points))
         return self._refitted(max([self.best, *ridges], key=self.judge))
 
-    def _scouts(self, mixture: Mixture) -> list[Component]:
+    def _scouts(self, mixture: StudentMixture) -> list[Component]:
         """Wider in every direction, along the least known ones, and over the priors' range."""
         (centre, root), (start, basis) = mixture.moments(), self.start
         scouts = [Component(0.1, centre, 2.5 * root, 3), Component(0.15, start, 2 * basis, 3)]
@@ -130,7 +132,7 @@ class Adaptation:
             scouts.append(Component(0.04, centre, stretched, 2))
         return scouts
 
-    def _refitted(self, mixture: Mixture) -> Mixture:
+    def _refitted(self, mixture: StudentMixture) -> StudentMixture:
         log_weights = self.log_density - self.log_sources
         weights, size = special.softmax(log_weights), self.points.shape[1]
         # Flattening the largest weights keeps a few points from deciding everything.
@@ -143,7 +145,7 @@ class Adaptation:
         used = weights > 1e-3 / len(weights)
         return mixture.with_df(_FITTED_DEGREES).fitted(self.points[used], weights[used])
 
-    def _where_worst(self, mixture: Mixture, log_weights: Floats) -> Component:
+    def _where_worst(self, mixture: StudentMixture, log_weights: Floats) -> Component:
         """A new component at the point that costs the mixture most, shaped like its neighbour."""
         harm = log_weights + self.log_density - mixture.log_density(self.points)[:, 0]
         point = self.points[harm.argmax()]
@@ -151,5 +153,5 @@ class Adaptation:
         return replace(nearest, share=0.1, centre=point)
 
 
-def _defended(mixture: Mixture) -> Mixture:
+def _defended(mixture: StudentMixture) -> StudentMixture:
     return mixture.beside([Component(_DEFENSIVE_SHARE, *mixture.moments(), df=1)])

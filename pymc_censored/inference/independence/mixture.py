@@ -38,7 +38,7 @@ class Component:
 
 
 @dataclass(frozen=True)
-class Mixture:
+class StudentMixture:
     components: tuple[Component, ...]
 
     def draw(self, size: int, rng: np.random.Generator) -> Floats:
@@ -56,13 +56,15 @@ class Mixture:
         top = logs.max(0)
         return (top + np.log(np.exp(logs - top).sum(0)))[:, None]
 
-    def beside(self, others: Sequence[Component]) -> "Mixture":
+    def beside(self, others: Sequence[Component]) -> "StudentMixture":
         """With further components, whose shares are taken from the present ones."""
         rest = 1 - sum(x.share for x in others)
-        return Mixture((*(replace(x, share=x.share * rest) for x in self.components), *others))
+        return StudentMixture(
+            (*(replace(x, share=x.share * rest) for x in self.components), *others)
+        )
 
-    def with_df(self, df: float) -> "Mixture":
-        return Mixture(tuple(replace(x, df=df) for x in self.components))
+    def with_df(self, df: float) -> "StudentMixture":
+        return StudentMixture(tuple(replace(x, df=df) for x in self.components))
 
     def moments(self) -> tuple[Floats, Floats]:
         """The centre and the root of one component that would cover them all."""
@@ -72,7 +74,7 @@ class Mixture:
         ]
         return centre, np.linalg.qr(np.vstack(parts), mode="r").T
 
-    def fitted(self, points: Floats, weights: Floats) -> "Mixture":
+    def fitted(self, points: Floats, weights: Floats) -> "StudentMixture":
         """Some rounds of EM from here. `weights` add up to 1."""
         mixture, size = self, points.shape[1]
         effective = 1 / (weights @ weights)
@@ -98,5 +100,5 @@ class Mixture:
                     Component(share, each.centre + each.root @ shift, each.root @ root, each.df)
                 )
             total = sum(x.share for x in moved)
-            mixture = Mixture(tuple(replace(x, share=x.share / total) for x in moved))
+            mixture = StudentMixture(tuple(replace(x, share=x.share / total) for x in moved))
         return mixture

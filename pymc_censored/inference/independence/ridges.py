@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from pymc_censored.base.types import Floats
-from pymc_censored.inference.independence.mixture import Component, Mixture
+from pymc_censored.inference.independence.mixture import Component, StudentMixture
 from pymc_censored.inference.mode import LogDensity, Mode, derivatives, find_mode
 
 #: In sds of the scale's coordinate at the mode. Over a longer step a ridge bends out of reach.
@@ -34,7 +34,7 @@ _FAR = 3.5
 _ASTRAY = 1.5
 
 
-def along_ridge(density: LogDensity, mode: Mode, held: int) -> Mixture | None:
+def along_ridge(density: LogDensity, mode: Mode, held: int) -> StudentMixture | None:
     """Components on both sides of the mode, with Laplace's shares. None if it runs straight."""
     covariance = mode.root @ mode.root.T
     step = _STEP * covariance[held] / np.sqrt(covariance[held, held])
@@ -54,7 +54,7 @@ def along_ridge(density: LogDensity, mode: Mode, held: int) -> Mixture | None:
             laid.append((log_mass, component))
             point, stride = top, _GROWTH * (top - point)
     shares = special.softmax([log_mass for log_mass, _ in laid])
-    return Mixture(
+    return StudentMixture(
         tuple(replace(x, share=share) for (_, x), share in zip(laid, shares, strict=True))
     )
 

@@ -11,10 +11,10 @@ from pymc_censored.base.types import Floats
 from pymc_censored.inference.chains import Chains
 from pymc_censored.inference.independence.adapting import Adaptation
 from pymc_censored.inference.independence.factorised import Factorised
-from pymc_censored.inference.independence.mixture import Mixture
+from pymc_censored.inference.independence.metropolis import MetropolisRun, run_metropolis
+from pymc_censored.inference.independence.mixture import StudentMixture
 from pymc_censored.inference.independence.ridges import along_ridge
 from pymc_censored.inference.independence.scales import Scales
-from pymc_censored.inference.independence.walking import Walk, walk
 from pymc_censored.inference.modes import MATTERS, Modes, Peak, find_modes, runaway_problems
 from pymc_censored.inference.quadrature import Lattice, are_nested
 from pymc_censored.inference.settings import Settings
@@ -84,14 +84,16 @@ def sample_independently(spec: Spec, settings: Settings, weights: Floats) -> Cha
     return Chains(draws, statistics, "independence", problems=tuple(problems))
 
 
-def _by_levels(target: Target, settings: Settings, rng: np.random.Generator) -> Walk | None:
+def _by_levels(
+    target: Target, settings: Settings, rng: np.random.Generator
+) -> MetropolisRun | None:
     if not Factorised.suits(target):
         return None
     factorised = Factorised(target)
     if (proposal := factorised.tabulate(rng)) is None:
         return None
     thin = 2 if target.coordinates.size < 20 and target.cost < 500 else 1
-    found = walk(factorised, proposal, settings, thin, target.cost, rng)
+    found = run_metropolis(factorised, proposal, settings, thin, target.cost, rng)
     return found if _passes(found, _efficiency(found.log_weights), thin) else None
 
 
@@ -113,7 +115,7 @@ def _modes(target: Target, weights: Floats) -> Modes[Scales]:
     return find_modes(first, other_starts(target.spec, weights, first.point), climb, density)
 
 
-def _ridges(scales: Scales) -> list[Mixture]:
+def _ridges(scales: Scales) -> list[StudentMixture]:
     """Along each scale or shape. Penalised coefficients have coordinates that follow theirs."""
     target, coordinates = scales.target, scales.target.coordinates
     if scales.conditional or not scales.mode.settled or not 1 < coordinates.size <= _MOST_TRACED:
@@ -133,7 +135,7 @@ def _is_scale(free: Free) -> bool:
 
 def _by_mixture(
     target: Target, modes: Modes[Scales], settings: Settings, rng: np.random.Generator
-) -> Walk | None:
+) -> MetropolisRun | None:
     size, scales, shares = target.coordinates.size, modes.peaks[0].found, modes.shares
     if scales.conditional and shares[1:].sum() > MATTERS:
         return None  # These coordinates suit one mode only.
@@ -162,7 +164,7 @@ def _by_mixture(
     most = np.clip(np.inf if penalised else affordable, _MOST_THIN, 4 * _MOST_THIN)
     log_weights: list[Floats] = []
     for _ in range(3 if penalised else 2):
-        found = walk(scales, adaptation.proposal, settings, thin, target.cost, rng)
+        found = run_metropolis(scales, adaptation.proposal, settings, thin, target.cost, rng)
         # An earlier run's weights still count, or luck could hide the tail that it found.
         log_weights.append(found.log_weights)
         if _passes(found, efficiency := _efficiency(np.vstack(log_weights)), thin):
@@ -195,7 +197,7 @@ def _efficiency(log_weights: Floats) -> float:
     return np.nan_to_num(1 / (len(shares) * (shares**2).sum(0))).min()
 
 
-def _passes(found: Walk, efficiency: float, thin: int) -> bool:
+def _passes(found: MetropolisRun, efficiency: float, thin: int) -> bool:
     """The proposals of the run itself must have been efficient, and no chain may have stuck."""
     numbers = np.arange(found.accepted.shape[1])[:, None]
     stays = numbers - np.maximum.accumulate((found.accepted > 0) * numbers, axis=1)

@@ -9,11 +9,12 @@ import numpy as np
 from numba import types
 
 from pymc_censored.base.types import Compiled, Tensor
-from pymc_censored.inference.nuts.density import Density, Target
+from pymc_censored.inference.nuts.density import BoundDensity, Density
 from pymc_censored.likelihood.kernels import pointers
 from pymc_censored.likelihood.kernels.compiling import c_function, source_digest, specialise
 from pymc_censored.likelihood.kernels.pointers import call_at, floats_at, integers_at
 
+#: A block's rows should stay in the processor's cache between the value and the gradient.
 _BLOCK_BYTES = 800_000
 #: Each block evaluates the prior again, so it must hold many rows for each parameter.
 _ROWS_A_PARAMETER = 50
@@ -37,7 +38,7 @@ def bind_in_blocks(
     rows: Mapping[Tensor, np.ndarray],
     weights: Tensor,
     rest: Mapping[Tensor, np.ndarray],
-) -> Target:
+) -> BoundDensity:
     """`density` on `rows`, whose entry `weights` holds their frequencies.
 
     The design is then read from memory once for both the value and the gradient.
@@ -55,7 +56,7 @@ def bind_in_blocks(
     prior, *blocks = (part.table.ctypes.data for part in parts)
     header = _Plan(parts[0].code.address, density.size, parts[0].width, len(blocks), prior)
     plan = np.array([*header, *blocks], np.int64)
-    return Target(_compile_sum(), density.size, 0, plan, parts)
+    return BoundDensity(_compile_sum(), density.size, 0, plan, parts)
 
 
 def _split(array: np.ndarray, size: int) -> Iterator[np.ndarray]:

@@ -17,7 +17,7 @@ from pymc_censored.base.errors import DataError
 from pymc_censored.base.interrupts import PATIENCE, stop_if_abandoned
 from pymc_censored.base.types import Compiled
 from pymc_censored.inference.memory import check_warm_up_fits
-from pymc_censored.inference.nuts.density import Target
+from pymc_censored.inference.nuts.density import BoundDensity
 from pymc_censored.inference.settings import Settings
 from pymc_censored.likelihood.kernels import pointers
 from pymc_censored.likelihood.kernels.compiling import c_function, inline, source_digest, specialise
@@ -32,6 +32,7 @@ _STATISTICS = {
     "step_size": "step_size",
     "mean_tree_accept": "acceptance_rate",
 }
+#: The target of a second run after divergences. It makes the steps smaller.
 _CAUTIOUS_ACCEPTANCE = 0.99
 
 
@@ -75,7 +76,7 @@ class _Plan(NamedTuple):
 _DENSITY, _TABLE, _CENTRE, _FACTOR, _TRANSPOSED, _N_DENSE, _WIDTH = range(len(_Plan._fields))
 
 
-def run_chains(target: Target, whitening: Whitening, settings: Settings, usual: float) -> Run:
+def run_chains(target: BoundDensity, whitening: Whitening, settings: Settings, usual: float) -> Run:
     """Sample; unless the user fixed the acceptance rate, answer divergences with smaller steps."""
     check_warm_up_fits(target.size, settings)
     rates = [settings.target_accept or usual]
@@ -114,7 +115,7 @@ def _is_breakdown(error: BaseException) -> bool:
     return isinstance(error, RuntimeError) or type(error).__name__ == "PanicException"
 
 
-def _run(target: Target, whitening: Whitening, settings: Settings) -> Run | None:
+def _run(target: BoundDensity, whitening: Whitening, settings: Settings) -> Run | None:
     with single_threaded_blas():
         sampler = nutpie.sample(
             _Whitened(dims=None, target=target, whitening=whitening),
@@ -155,7 +156,7 @@ def _column(batch: Any, name: str, settings: Settings) -> np.ndarray:
 
 @dataclass(frozen=True)
 class _Whitened(CompiledModel):
-    target: Target
+    target: BoundDensity
     whitening: Whitening
 
     @property

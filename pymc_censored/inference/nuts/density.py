@@ -38,7 +38,7 @@ _evaluate: Compiled = None
 
 
 @dataclass(frozen=True)
-class Target:
+class BoundDensity:
     """A density with its data. It writes the log-density, the gradient, then reported values."""
 
     code: Compiled
@@ -91,7 +91,7 @@ class Density:
             if ours:
                 _COMPILED[key] = self._code
 
-    def bind(self, changes: Mapping[Tensor, np.ndarray] | None = None) -> Target:
+    def bind(self, changes: Mapping[Tensor, np.ndarray] | None = None) -> BoundDensity:
         """The density on the shared variables' values, or on `changes` to them."""
         changes, table, arrays, offset = changes or {}, [], [], 0
         for shape in self.shapes:
@@ -102,9 +102,9 @@ class Density:
             arrays.append(np.require(value, variable.dtype, [_order(variable, self._ours), "A"]))
             table += [arrays[-1].ctypes.data, *arrays[-1].shape]
         reported_size = sum(map(prod, self.reported.values()))
-        return Target(self._code, self.size, reported_size, np.array(table, np.int64), arrays)
+        return BoundDensity(self._code, self.size, reported_size, np.array(table, np.int64), arrays)
 
-    def report(self, target: Target, points: np.ndarray) -> dict[str, np.ndarray]:
+    def report(self, target: BoundDensity, points: np.ndarray) -> dict[str, np.ndarray]:
         """The reported variables at each of `points`, which has one in each row."""
         values, out = np.empty((len(points), target.reported_size)), np.empty(target.width)
         call, points = _CALL(target.code.address), np.ascontiguousarray(points)

@@ -17,9 +17,9 @@ from scipy import linalg, sparse
 from pymc_censored.base.types import Draws, Floats, PymcModel, Tensor
 from pymc_censored.model.pymc_model import hold
 from pymc_censored.model.terms.adjacency import factorise
-from pymc_censored.model.terms.areas import AreaMap
+from pymc_censored.model.terms.car import CarField
 from pymc_censored.model.terms.fields import Field
-from pymc_censored.model.terms.surfaces import Surface
+from pymc_censored.model.terms.gaussian_process import GaussianProcess
 
 type Changes = dict[Tensor, Floats]
 
@@ -99,16 +99,16 @@ class FieldCoordinates(ABC):
 
 
 def spatial_coordinates(field: Field, n_columns: int) -> FieldCoordinates:
-    if isinstance(field, AreaMap):
+    if isinstance(field, CarField):
         return _Areas(field, n_columns)
-    assert isinstance(field, Surface)
+    assert isinstance(field, GaussianProcess)
     return (_FewWaves if len(field.waves.squares) <= _MOST_DENSE else _ManyWaves)(field, n_columns)
 
 
 class _Waves(FieldCoordinates):
     """The prior changes alike for the waves in one *ring* of frequencies."""
 
-    def __init__(self, surface: Surface, n_shapes: int, n_columns: int) -> None:
+    def __init__(self, surface: GaussianProcess, n_shapes: int, n_columns: int) -> None:
         squares, self.surface = surface.waves.squares, surface
         super().__init__(surface, surface.name("wave"), len(squares), n_shapes, n_columns)
         self.shapes = hold(np.zeros((self.length, n_shapes)))
@@ -172,7 +172,7 @@ class _Waves(FieldCoordinates):
 class _FewWaves(_Waves):
     """With a shape for each wave, the shapes carry the spread as well as the mean."""
 
-    def __init__(self, surface: Surface, n_columns: int) -> None:
+    def __init__(self, surface: GaussianProcess, n_columns: int) -> None:
         super().__init__(surface, len(surface.waves.squares), n_columns)
         #: Each ring's share in what the data see of each shape.
         self.seen = hold(np.zeros((self.length, len(self.counts))))
@@ -202,7 +202,7 @@ class _FewWaves(_Waves):
 class _ManyWaves(_Waves):
     """A few shapes carry the mean. The spread follows the prior, but in the stiffest directions."""
 
-    def __init__(self, surface: Surface, n_columns: int) -> None:
+    def __init__(self, surface: GaussianProcess, n_columns: int) -> None:
         super().__init__(surface, 1, n_columns)
         #: Those directions, and what is added to the scale of each.
         self.stiff, self.shrink = hold(np.zeros((self.length, 1))), hold(np.zeros(1))
@@ -238,7 +238,7 @@ class _ManyWaves(_Waves):
 
 
 class _Areas(FieldCoordinates):
-    def __init__(self, areas: AreaMap, n_columns: int) -> None:
+    def __init__(self, areas: CarField, n_columns: int) -> None:
         super().__init__(areas, areas.name("raw"), areas.size, 1, n_columns)
         self.shapes = hold(np.zeros((self.length, 1)))
         #: The likelihood's precision over that of the prior at an sd of 1, on average.

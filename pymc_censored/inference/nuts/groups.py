@@ -25,7 +25,7 @@ from pymc_censored.model.spec import Spec
 from pymc_censored.model.terms.fields import Field, Spatial, under_one_draw
 from pymc_censored.model.terms.groups import Groups
 from pymc_censored.model.terms.linear import Linear
-from pymc_censored.model.terms.sampled_series import Process
+from pymc_censored.model.terms.sampled_series import SampledProcess
 
 #: For finite differences in the predictor, as a share of its rough spread.
 _DIFFERENCE_STEP = 1e-3
@@ -191,7 +191,7 @@ class GroupCoordinates:
 
     def _derivatives(self, values: Draws, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's slope in the predictor, and a positive stand-in for its curvature."""
-        spec, name, spread = self.spec, self.predictor.name, self.predictor.reach.spread
+        spec, name, spread = self.spec, self.predictor.name, self.predictor.data_scale.spread
         probes = values[name] + _DIFFERENCE_STEP * spread * np.array([[-1], [0], [1]])
         law, parameters = spec.law, spec.arrange({**values, name: probes}, spec.rows.trials)
         bounds, within = cut_bounds(spec.rows.outcome), truncation_range(spec.rows.outcome)
@@ -213,7 +213,7 @@ class GroupCoordinates:
 
 
 def _coordinates_of(field: Field, n_columns: int) -> FieldCoordinates:
-    if isinstance(field, Process):
+    if isinstance(field, SampledProcess):
         return SeriesCoordinates(field, n_columns)
     return spatial_coordinates(field, n_columns)
 

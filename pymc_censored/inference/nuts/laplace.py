@@ -7,7 +7,7 @@ import numpy as np
 
 from pymc_censored.base.errors import DataError
 from pymc_censored.inference.nuts.chains import Whitening
-from pymc_censored.inference.nuts.density import Target
+from pymc_censored.inference.nuts.density import BoundDensity
 
 type _Density = Callable[[np.ndarray], np.ndarray]
 """From a point to the log-density and then its gradient."""
@@ -23,11 +23,11 @@ _LEAST_CURVATURE = 0.1
 
 
 def whiten(
-    target_at: Callable[[np.ndarray], Target],
+    target_at: Callable[[np.ndarray], BoundDensity],
     start: np.ndarray,
     basis: np.ndarray,
     n_averaged: int = 0,
-) -> tuple[Target, Whitening]:
+) -> tuple[BoundDensity, Whitening]:
     """Newton's method on the leading coordinates; the others stay where they start.
 
     `basis` is a first guess at a square root of the covariance. Each step measures curvature
@@ -62,7 +62,7 @@ def whiten(
     return target, Whitening(point, np.linalg.qr(basis.T, mode="r").T, settled)
 
 
-def _on_both_sides(target: Target, offset: np.ndarray, point: np.ndarray) -> np.ndarray:
+def _on_both_sides(target: BoundDensity, offset: np.ndarray, point: np.ndarray) -> np.ndarray:
     return (target(point + offset) + target(point - offset)) / 2
 
 

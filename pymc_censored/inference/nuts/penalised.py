@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 
 from pymc_censored.base.types import Floats, PymcModel, Tensor
 from pymc_censored.inference.coordinates import Coordinates
-from pymc_censored.inference.nuts.density import Target
+from pymc_censored.inference.nuts.density import BoundDensity
 from pymc_censored.inference.nuts.laplace import curvature_at
 from pymc_censored.model.building import Free
 from pymc_censored.model.pymc_model import hold
@@ -55,7 +55,7 @@ def adapt(
     vectors: list[PenalisedCoordinates],
     coordinates: Coordinates,
     known: Mapping[Tensor, Floats],
-    target: Target,
+    target: BoundDensity,
     point: Floats,
     basis: Floats,
 ) -> tuple[dict[Tensor, Floats], Floats]:

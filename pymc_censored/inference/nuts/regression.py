@@ -15,7 +15,7 @@ from pymc_censored.inference.coordinates import Coordinates, is_bounded
 from pymc_censored.inference.diagnostics import sampler_problems
 from pymc_censored.inference.nuts.blocks import bind_in_blocks
 from pymc_censored.inference.nuts.chains import run_chains
-from pymc_censored.inference.nuts.density import Density, Target
+from pymc_censored.inference.nuts.density import BoundDensity, Density
 from pymc_censored.inference.nuts.groups import GroupCoordinates
 from pymc_censored.inference.nuts.laplace import whiten
 from pymc_censored.inference.nuts.penalised import PenalisedCoordinates, adapt
@@ -89,7 +89,7 @@ class NutsSampler:
         # Reported values do not depend on the rows, so one row is enough to compute them.
         one_row = {variable: array[:1] for variable, array in self._arrays.items()}
 
-        def target_at(point: np.ndarray) -> Target:
+        def target_at(point: np.ndarray) -> BoundDensity:
             if self.groups:
                 draw = self.density.report(self.density.bind(one_row | adapted), point[None])
                 for group in self.groups:

@@ -11,13 +11,13 @@ import pytensor.tensor as pt
 from pymc_censored.base.types import Draws, Floats, PymcModel, Tensor
 from pymc_censored.inference.nuts.fields import Changes, FieldCoordinates
 from pymc_censored.model.pymc_model import hold
-from pymc_censored.model.terms.sampled_series import Process, recur
+from pymc_censored.model.terms.sampled_series import SampledProcess, recur
 
 
 class SeriesCoordinates(FieldCoordinates):
     """Each place is a shape of its own."""
 
-    def __init__(self, process: Process, n_columns: int) -> None:
+    def __init__(self, process: SampledProcess, n_columns: int) -> None:
         super().__init__(process, process.name("innovation"), process.size, process.size, n_columns)
         self.process = process
         self.later = hold(np.roll(np.arange(process.size), -1))

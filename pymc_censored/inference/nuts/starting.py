@@ -11,7 +11,7 @@ from pymc_censored.inference import target as in_numpy
 from pymc_censored.inference.coordinates import Coordinates
 from pymc_censored.inference.modes import Modes, Peak, find_modes, missed_problems, runaway_problems
 from pymc_censored.inference.nuts.chains import Whitening
-from pymc_censored.inference.nuts.density import Density, Target
+from pymc_censored.inference.nuts.density import BoundDensity, Density
 from pymc_censored.inference.starts import other_starts
 from pymc_censored.model.spec import Spec
 
@@ -22,9 +22,9 @@ _NEAR = 4.0
 class Prepared(NamedTuple):
     """The density to sample, its whitening, and a cheap twin that gives reported values."""
 
-    target: Target
+    target: BoundDensity
     whitening: Whitening
-    reporter: Target
+    reporter: BoundDensity
 
 
 def prepared_modes(

@@ -21,7 +21,7 @@ from pymc_censored.likelihood.custom.live_data import (
 )
 from pymc_censored.likelihood.custom.rankings import Rankings
 from pymc_censored.likelihood.custom.recognise import recognise
-from pymc_censored.likelihood.custom.rows import Likelihood
+from pymc_censored.likelihood.custom.tensors import Likelihood
 from pymc_censored.likelihood.custom.variables import BernoulliNode, Dims, observe, register
 from pymc_censored.likelihood.laws.backend import is_symbolic
 from pymc_censored.likelihood.laws.base import Law

@@ -12,7 +12,7 @@ from pymc_censored.likelihood.custom.censored import Source, declared_sources
 from pymc_censored.likelihood.custom.live_data import refuse_minibatches
 from pymc_censored.likelihood.custom.rankings import RankedRV, Rankings
 from pymc_censored.likelihood.custom.recognise import recognise
-from pymc_censored.likelihood.custom.rows import Likelihood
+from pymc_censored.likelihood.custom.tensors import Likelihood
 from pymc_censored.likelihood.custom.variables import BernoulliNode, CensoredRV
 
 

@@ -13,7 +13,7 @@ from pytensor.raise_op import CheckAndRaise
 
 from pymc_censored.base.errors import DataError
 from pymc_censored.base.types import Tensor
-from pymc_censored.likelihood.custom.rows import Likelihood, data_behind
+from pymc_censored.likelihood.custom.tensors import Likelihood, data_behind
 from pymc_censored.likelihood.laws.base import Law, Range
 
 

@@ -12,7 +12,7 @@ from pymc_censored.base.types import Floats, Numeric, Operation, PymcModel, Tens
 from pymc_censored.likelihood.custom.drawing import draw_rows, seeded_draws
 from pymc_censored.likelihood.custom.live_data import Pending
 from pymc_censored.likelihood.custom.observed import ObservedRV
-from pymc_censored.likelihood.custom.rows import Layout, Likelihood
+from pymc_censored.likelihood.custom.tensors import Layout, Likelihood
 from pymc_censored.likelihood.kernels.numpy_op import import_for_jax
 from pymc_censored.likelihood.precision import in_float64
 

@@ -16,7 +16,7 @@ type Scale = Literal["continuous", "count", "binary", "ordinal"]
 
 
 @dataclass(frozen=True)
-class Reach:
+class DataScale:
     """The linear predictor's rough centre and spread, which default priors and starts follow."""
 
     centre: float
@@ -28,11 +28,11 @@ class Parameter:
     """A parameter beside the linear predictor. A formula for it acts through `link`."""
 
     name: str
-    prior: Callable[[Reach], Prior]
-    start: Callable[[Reach], float]
+    prior: Callable[[DataScale], Prior]
+    start: Callable[[DataScale], float]
     link: Link = "log"
     #: For a parameter with units under the identity link: its scale, from the main predictor's.
-    reach: Callable[[Reach], Reach] | None = None
+    data_scale: Callable[[DataScale], DataScale] | None = None
     #: Its formula's link in release 0.1.0, if that was another. Saved fits keep it, and so does a
     #: formula with the user's priors, whose numbers would otherwise change their meaning.
     former_link: Link | None = None
@@ -40,8 +40,8 @@ class Parameter:
 
 SIGMA = Parameter(
     "sigma",
-    prior=lambda reach: Prior("HalfStudentT", nu=3, sigma=2.5 * reach.spread),
-    start=lambda reach: reach.spread,
+    prior=lambda data_scale: Prior("HalfStudentT", nu=3, sigma=2.5 * data_scale.spread),
+    start=lambda data_scale: data_scale.spread,
 )
 SHAPE = Parameter("shape", prior=lambda _: Prior("LogNormal", mu=0, sigma=1.5), start=lambda _: 1.0)
 
@@ -54,7 +54,7 @@ class Ridge:
     """
 
     parameter: str
-    #: From a `Reach.centre` to the intercept where the parameter is 0, and its slope.
+    #: From a `DataScale.centre` to the intercept where the parameter is 0, and its slope.
     line: Callable[[Numeric], tuple[Numeric, Numeric]]
     #: What is printed after the prior.
     note: str

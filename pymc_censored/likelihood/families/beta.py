@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from pymc_censored.base.types import Numeric
-from pymc_censored.likelihood.families.base import Adapter, Family, Parameter, Reach, log_of
+from pymc_censored.likelihood.families.base import Adapter, DataScale, Family, Parameter, log_of
 from pymc_censored.likelihood.kernels import incomplete_beta
 from pymc_censored.likelihood.kernels.compiling import inline, jit
 from pymc_censored.likelihood.kernels.kernel import Kernel
@@ -15,7 +15,12 @@ from pymc_censored.likelihood.laws import search
 from pymc_censored.likelihood.laws.base import KernelLaw, Parameters, Statistics
 from pymc_censored.likelihood.priors import Prior
 
-DENSITY, BELOW, ABOVE = 0, 1, 2
+#: Asks `_term` for the log-density.
+DENSITY = 0
+#: Asks for the log of the lower tail.
+BELOW = 1
+#: Asks for the log of the upper tail.
+ABOVE = 2
 # Past this predictor one shape would underflow. All that vanishes with it is proportional to it.
 FARTHEST = 300.0
 
@@ -87,10 +92,10 @@ class Beta(KernelLaw):
         return [(special.digamma(shape) - both, shape) for shape in _shapes(parameters)]
 
 
-def _likely_precision(reach: Reach) -> float:
+def _likely_precision(data_scale: DataScale) -> float:
     """The precision at which logit Y varies about as much as the data's logits do."""
-    mean = float(special.expit(reach.centre))
-    return 1 + 1 / (mean * float(special.expit(-reach.centre)) * reach.spread**2)
+    mean = float(special.expit(data_scale.centre))
+    return 1 + 1 / (mean * float(special.expit(-data_scale.centre)) * data_scale.spread**2)
 
 
 FAMILY = Family(
@@ -101,7 +106,9 @@ FAMILY = Family(
     parameters=(
         Parameter(
             "precision",
-            prior=lambda reach: Prior("LogNormal", math.log(_likely_precision(reach)), 2.5),
+            prior=lambda data_scale: Prior(
+                "LogNormal", math.log(_likely_precision(data_scale)), 2.5
+            ),
             start=_likely_precision,
         ),
     ),

@@ -19,7 +19,11 @@ from pymc_censored.likelihood.kernels.sums import weighted_sums
 from pymc_censored.likelihood.laws import search
 from pymc_censored.likelihood.laws.base import KernelLaw, Parameters, Statistics, flow_at_bounds
 
-LOGIT, PROBIT, CLOGLOG, IDENTITY = 0.0, 1.0, 2.0, 3.0
+#: The links' codes. They are floats, since a kernel takes one as a parameter.
+LOGIT = 0.0
+PROBIT = 1.0
+CLOGLOG = 2.0
+IDENTITY = 3.0
 LINKS = {"logit": LOGIT, "probit": PROBIT, "cloglog": CLOGLOG, "identity": IDENTITY}
 # Beyond this, floats skip whole numbers.
 MOST_TRIALS = 2.0**53

@@ -9,7 +9,13 @@ import numpy as np
 from scipy import special
 
 from pymc_censored.base.types import Floats, Numeric
-from pymc_censored.likelihood.families.base import Family, Parameter, Reach, Ridge, locate_log_rate
+from pymc_censored.likelihood.families.base import (
+    DataScale,
+    Family,
+    Parameter,
+    Ridge,
+    locate_log_rate,
+)
 from pymc_censored.likelihood.kernels.compiling import inline, jit
 from pymc_censored.likelihood.kernels.kernel import Kernel
 from pymc_censored.likelihood.kernels.special import Term
@@ -134,10 +140,10 @@ class Gompertz(KernelLaw):
 # exp(centre) is one over a typical time. Over a human life the log hazard rises by about 8.
 RATE = Parameter(
     "rate",
-    prior=lambda reach: Prior("StudentT", nu=3, mu=0, sigma=10 * math.exp(reach.centre)),
-    start=lambda reach: 0.5 * math.exp(reach.centre) / max(reach.spread, 1) ** 3,
+    prior=lambda data_scale: Prior("StudentT", nu=3, mu=0, sigma=10 * math.exp(data_scale.centre)),
+    start=lambda data_scale: 0.5 * math.exp(data_scale.centre) / max(data_scale.spread, 1) ** 3,
     link="identity",
-    reach=lambda reach: Reach(0.0, 2 * math.exp(reach.centre)),
+    data_scale=lambda data_scale: DataScale(0.0, 2 * math.exp(data_scale.centre)),
     former_link="log",
 )
 

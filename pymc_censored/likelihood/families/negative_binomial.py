@@ -23,8 +23,10 @@ from pymc_censored.likelihood.laws.backend import namespace
 from pymc_censored.likelihood.laws.base import KernelLaw, Parameters
 from pymc_censored.likelihood.priors import Prior
 
-# Up to these, the rising factorial of alpha is quicker multiplied out, and cannot overflow.
-FEW, MODERATE = 30, 1e9
+#: Up to this count, the rising factorial of alpha is quicker multiplied out.
+FEW_COUNTS = 30
+#: Up to this alpha, that product cannot overflow.
+MODERATE_ALPHA = 1e9
 
 type Prepared = tuple[float, float, tuple[float, float]]
 
@@ -42,7 +44,7 @@ def logpdf(y: float, eta: float, k: Prepared) -> Term:
     slope = y * p - alpha * q
     if y == 0:
         return alpha * log_p, slope, log_p + q, 0.0
-    if y > FEW or alpha > MODERATE:
+    if y > FEW_COUNTS or alpha > MODERATE_ALPHA:
         value, _, d_alpha, _ = incomplete_beta.log_density_given(alpha, log_alpha, error, y, point)
         return value - math.log(y), slope, (d_alpha - slope) / alpha, 0.0
     rising, d_rising = 1.0, 0.0
@@ -73,7 +75,7 @@ def _tail(y: float, eta: float, k: Prepared, upper: bool) -> Term:
     if eta == -math.inf and alpha > 0:
         return IMPOSSIBLE if upper else CERTAIN
     point = incomplete_beta.point_at(log_alpha - eta)
-    if y <= FEW and alpha <= MODERATE:
+    if y <= FEW_COUNTS and alpha <= MODERATE_ALPHA:
         below = _first_masses(y, alpha, point)
         # Any closer to 1, and the complement would lose digits.
         if below[0] < -0.01:

@@ -1,4 +1,4 @@
-"""The C entry point of a kernel: a template, like those of `rows.py`.
+"""The C entry point of a kernel: a template, like those of `censoring.py`.
 
 Rows are handled in batches, sorted by kind, so that the common kinds each run in a loop with no
 branch to mispredict, which the compiler turns into SIMD code where the family allows.
@@ -23,9 +23,19 @@ logpdf: Compiled = None
 logcdf: Compiled = None
 logsf: Compiled = None
 row: Compiled = None
-LOWEST, HIGHEST, GRADIENT, BATCHED = -math.inf, math.inf, True, False
+#: The lower end of the support. `kernel.py` puts its own values in place of these four.
+LOWEST = -math.inf
+#: The upper end of the support.
+HIGHEST = math.inf
+#: Whether the derivatives are stored too.
+GRADIENT = True
+#: Whether the family gains from SIMD, so that sorting rows by kind pays.
+BATCHED = False
 
-BATCH, SHORTEST_BATCH = 256, 8
+#: Rows at a time: few enough for their work arrays to lie on the stack.
+BATCH = 256
+#: A shorter run of rows is not worth sorting, and is taken row by row.
+SHORTEST_BATCH = 8
 EXACT, LEFT, RIGHT, OTHER = range(4)
 ALL_KINDS = 4 * BATCH
 

@@ -11,7 +11,7 @@ import numba
 _CHECKSUM_DIGITS = 20
 
 
-class Entry:
+class CacheEntry:
     """One function's files. Beside each lies its seal: an empty file named by its checksum.
 
     A seal has no content, so processes that compile at once cannot spoil each other's.

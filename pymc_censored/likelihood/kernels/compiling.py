@@ -14,7 +14,7 @@ import numba
 from numba.extending import is_jitted
 
 from pymc_censored.base.types import Compiled, NumbaType
-from pymc_censored.likelihood.kernels.cache import Entry
+from pymc_censored.likelihood.kernels.cache import CacheEntry
 
 # Division by zero must give inf or NaN: an exception cannot cross a C call.
 jit = numba.njit(error_model="numpy", fastmath={"contract"})
@@ -76,7 +76,7 @@ def c_function(
         if not cache:
             return numba.cfunc(signature, **options)(function)
         try:
-            entry = Entry(function)
+            entry = CacheEntry(function)
             entry.drop_if_damaged()
             compiled = numba.cfunc(signature, cache=True, **options)(function)
         except numba.core.errors.NumbaError:

@@ -9,8 +9,12 @@ from pymc_censored.base.types import Floats
 type Rows = Callable[..., Floats]
 """From lower, upper, a, b and c to the stacked log-likelihood and derivatives in a, b and c."""
 
-# A step is sought that moves a row's log-likelihood by this share, give or take a factor of 30.
-_MOVE, _SLACK, _MOST_TRIES = 1e-4, 30.0, 16
+#: A step is sought that moves a row's log-likelihood by this share of itself.
+_MOVE = 1e-4
+#: It may miss that by this factor either way, which spares further tries.
+_SLACK = 30.0
+#: Each try costs two calls of the kernel, and changes the step up to a thousandfold.
+_MOST_TRIES = 16
 
 
 def curvature(rows: Rows, inputs: Sequence[Floats], position: int) -> Floats:

@@ -21,9 +21,11 @@ from pymc_censored.likelihood.kernels.pointers import Intrinsic
 # log(2) in two parts; the first has so few bits that its multiples are exact.
 _LOG2_HIGH = float(np.float32(math.log(2)))
 _LOG2_LOW = -1.904654299957768e-09
+#: Adding this rounds a float to a whole number, which then stands in its lowest bits.
 _ROUNDER = 1.5 * 2.0**52
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _SMALLEST_NORMAL = float(np.finfo(float).tiny)
+#: K in the change of variable of `_erfcx_coefficients`.
 _ERFCX_PIVOT = 3.75
 
 

@@ -7,6 +7,7 @@ from scipy import special
 
 from pymc_censored.likelihood.kernels.compiling import inline, jit
 
+#: Log factorials below this are looked up, since most counts are small.
 TABULATED = 1024
 _LOG_FACTORIALS = special.gammaln(1.0 + np.arange(TABULATED))
 

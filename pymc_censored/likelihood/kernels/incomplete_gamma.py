@@ -25,8 +25,12 @@ from pymc_censored.likelihood.kernels.special import (
 )
 from pymc_censored.likelihood.kernels.standard import LOG_SQRT_2PI, normal_logcdf
 
-# The uniform expansion serves large shapes near their mean, where series and fraction are slow.
-_LARGE_SHAPE, _NEAR_MEAN, _ORDER = 20.0, 0.8, 26
+#: From this shape on, the series and the fraction are slow near the mean.
+_LARGE_SHAPE = 20.0
+#: Within this of the mean, in logs, Temme's uniform expansion is then used instead.
+_NEAR_MEAN = 0.8
+#: The number of terms in that expansion.
+_ORDER = 26
 
 type Shape = tuple[float, float, float, float]
 

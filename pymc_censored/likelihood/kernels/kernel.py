@@ -11,7 +11,7 @@ from numba import types
 from numpy.typing import ArrayLike
 
 from pymc_censored.base.types import Compiled
-from pymc_censored.likelihood.kernels import batches, pointers, rows
+from pymc_censored.likelihood.kernels import batches, censoring, pointers
 from pymc_censored.likelihood.kernels.compiling import (
     COMPILE_LOCK,
     c_function,
@@ -40,7 +40,7 @@ class Kernel:
     - ``logpdf(y, a, k)``, ``logcdf(y, a, k)`` and ``logsf(y, a, k)``: the `Term` of the density,
       of P(Y <= y) and of P(Y > y). Tails of a continuous family are asked for strictly inside
       the support, and counts at whole numbers from the lowest up;
-    - optionally ``between(lower, upper, a, k)``, if it has a better way than `rows.between`.
+    - optionally ``between(lower, upper, a, k)``, if it has a better way than `censoring.between`.
     """
 
     module: str
@@ -111,13 +111,17 @@ def _bind(kernel: Kernel) -> dict[str, Compiled]:
     module = import_module(kernel.module)
     family = {name: getattr(module, name) for name in _FAMILY_FUNCTIONS}
     sources = source_digest(
-        [*family.values(), rows.between, batches.rows, pointers.address_of_symbol, _walk]
+        [*family.values(), censoring.between, batches.rows, pointers.address_of_symbol, _walk]
     )
     key = f"{kernel.module.rpartition('.')[2]}_{sources}"
     lowest, highest = map(float, kernel.support)
     constants = {"LOWEST": lowest, "HIGHEST": highest, "DISCRETE": kernel.discrete, "KEY": key}
-    names = vars(rows) | vars(batches) | family | constants
-    for template, compiler in ((rows.summed, jit), (rows.between, jit), (rows.row, inline)):
+    names = vars(censoring) | vars(batches) | family | constants
+    for template, compiler in (
+        (censoring.summed, jit),
+        (censoring.between, jit),
+        (censoring.row, inline),
+    ):
         names[template.__name__] = compiler(specialise(template, key, names))
     names["between"] = getattr(module, "between", names["between"])
     return names

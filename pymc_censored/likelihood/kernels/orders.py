@@ -28,14 +28,19 @@ from pymc_censored.likelihood.kernels.elementary import exp
 from pymc_censored.likelihood.kernels.pointers import floats_at
 from pymc_censored.likelihood.kernels.standard import INVERSE_SQRT_2PI, normal_logcdf
 
-#: A grid reaches so many sds each way. Its step is this share of the narrowest integrand's sd.
-_REACH, _STEP = 7.0, 0.55
+#: A grid reaches this many sds each way, beyond which a normal has next to no mass.
+_REACH = 7.0
+#: Its step, as a share of the narrowest integrand's sd.
+_STEP = 0.55
 #: Each cell is integrated under the polynomial through so many points around it.
 _POINTS = 16
 _MARGIN = _POINTS // 2
 #: Between means further apart than this, rounding would lose the centres. The result is then NaN.
 WIDEST = 1e7
-_MOST_STEPS, _SETTLED = 200, 0.05
+#: Newton's method gives up after this many, and the result is NaN.
+_MOST_STEPS = 200
+#: It stops at a change this small, since the mode only centres the grids.
+_MODE_TOLERANCE = 0.05
 _ROWS_CALL = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 6)
 
 
@@ -48,7 +53,10 @@ def _lagrange() -> Floats:
     )
 
 
-_LAGRANGE, _RECIPROCALS = _lagrange(), 1 / np.arange(1, 121)
+#: Tabulated once, since every cell has the same points.
+_LAGRANGE = _lagrange()
+#: 1 / n, so that the series in `_cell_weights` needs no division.
+_RECIPROCALS = 1 / np.arange(1, 121)
 
 
 @dataclass(frozen=True)
@@ -176,7 +184,7 @@ def _centre(means: Floats, rivals: Floats, centres: Floats, forces: Floats) -> b
             move = (push - stiffness[last] * (centres[last] - rest[last])) / firmness
             centres[last], forces[last] = centres[last] + move, push - bend * move
             change = abs(move) * math.sqrt(firmness)
-            if change < _SETTLED:
+            if change < _MODE_TOLERANCE:
                 break
         for j in range(last - 1, -1, -1):
             forces[j] = passed[j] * (centres[j + 1] - rest[j] + 2 / guesses[j])
@@ -184,14 +192,14 @@ def _centre(means: Floats, rivals: Floats, centres: Floats, forces: Floats) -> b
             ratio = forces[j] / guesses[j]
             change = max(change, abs(ratio - 1))
             guesses[j] = _balanced(forces[j] - (2 - ratio) / guesses[j])
-        if change < _SETTLED:
+        if change < _MODE_TOLERANCE:
             return True
     return False
 
 
 @jit
 def _cell_weights(rate: float, weights: Floats, moments: Floats) -> None:
-    """Those that integrate a function times exp(-rate * u), for u from 0 to 1 back from the end."""
+    """Weights to integrate a function times exp(-rate * u), as u goes from 0 to 1 from the end."""
     end = math.exp(-rate)
     if rate > _POINTS:
         moments[0] = (1 - end) / rate

@@ -14,18 +14,30 @@ from pymc_censored.likelihood.series.grids import Block, line
 #: The lines of the scratch space after `observe`.
 ARGUMENT, VALUE, BY_A, BY_B, BY_C = range(5)
 BOUNDS = grids.LOWER, grids.UPPER
-#: A grid goes out to where the log-density has fallen by a depth: at first, and at most.
-FIRST_DEPTH, LAST_DEPTH = 24.0, 216.0
-_SLACK, _SCOUTS, _MOST_ROUNDS = 4.0, 24, 24
-#: The most spacing, in sds of the density and of the next step.
-_OWN_SPACING, _STEP_SPACING = 0.62, 0.8
+#: A grid goes out to where the log-density has fallen by this much.
+FIRST_DEPTH = 24.0
+#: A surprising row calls for deeper grids, up to this; beyond it the pass fails.
+LAST_DEPTH = 216.0
+#: A range is cut this much deeper than needed, so that the next grid still encloses it.
+_SLACK = 4.0
+#: The size of the coarse grid that finds a row's range and spacing.
+_PILOT_NODES = 24
+#: A grid that has not passed its tests after so many changes is given up.
+_MOST_ROUNDS = 24
+#: The widest spacing that resolves the row's own density, in sds of that.
+_OWN_SPACING = 0.62
+#: The widest that resolves the step to the next row, in sds of that step.
+_STEP_SPACING = 0.8
 #: A wave three nodes long may hold this much of the mass. The error is then about its cube.
 _RIPPLE = 0.01
 #: An edge makes no such wave, so it has a test of its own.
 _LOG_MOST_COST = math.log(2e-7)
+#: The share of the mass that may come by way of a grid's end, where some was cut off.
 _MOST_AT_EDGE = 1e-6
-#: A grid that fails with this many nodes is crowded, and with this many it is given up.
-_MOST_EVEN, _MOST_REFINED = 64, 1500
+#: A grid that fails with this many nodes is crowded towards its sharpest point instead.
+_MOST_EVEN = 64
+#: One that fails with this many is given up.
+_MOST_REFINED = 1500
 #: Where nodes crowd, the log of the ratio of one spacing to the next.
 _GRADE = 0.3
 #: Of a kernel's inputs, only the predictor changes from node to node.
@@ -152,20 +164,20 @@ def _scout(
     low = mean - (math.sqrt(2 * depth) + 3) * sd
     high, enclosed = 2 * mean - low, False
     for _ in range(2 * _MOST_ROUNDS):
-        grid, width = _lay(at, low, high, int(_SCOUTS)), high - low
+        grid, width = _lay(at, low, high, int(_PILOT_NODES)), high - low
         nodes, heights = line(grid, grids.NODE), line(grid, grids.HEIGHT)
-        for j in range(_SCOUTS):
+        for j in range(_PILOT_NODES):
             line(grid, grids.REACHED)[j] = -0.5 * ((nodes[j] - mean) / sd) ** 2
         top = _add_row(kernel, table, t, grid, scratch_at)
         if top == -math.inf:
             break
         first, last = _above(grid, top - depth - _SLACK)
-        enclosed = enclosed or (first > 0 and last < _SCOUTS - 1)
+        enclosed = enclosed or (first > 0 and last < _PILOT_NODES - 1)
         low = nodes[first - 1] if first > 0 else low - 2 * width * (not enclosed)
-        high = nodes[last + 1] if last < _SCOUTS - 1 else high + 2 * width * (not enclosed)
-        if enclosed and last - first >= _SCOUTS // 2 - 2:
+        high = nodes[last + 1] if last < _PILOT_NODES - 1 else high + 2 * width * (not enclosed)
+        if enclosed and last - first >= _PILOT_NODES // 2 - 2:
             bend = _OWN_SPACING**2
-            for j in range(1, _SCOUTS - 1):
+            for j in range(1, _PILOT_NODES - 1):
                 if heights[j] > top - _SLACK:
                     bend = max(bend, min(2 * heights[j] - heights[j - 1] - heights[j + 1], 25.0))
             return low, high, _OWN_SPACING * (nodes[1] - nodes[0]) / math.sqrt(bend)
@@ -191,7 +203,7 @@ def forward(
     (start, stop), rho, step = rows, line(work, grids.RHO), line(work, grids.STEP)
     before, at = grids.pin(store[0], 0.0), store[0] + 8 * grids.GRID_LINES
     for t in range(start, stop):
-        status = grids.room_for(float(_SCOUTS), at, store, t - start)
+        status = grids.room_for(float(_PILOT_NODES), at, store, t - start)
         if status != grids.DONE:
             return status
         normal = _expected(before, rho[t], step[t])

@@ -15,10 +15,15 @@ from pymc_censored.likelihood.series.grids import Block, line
 
 #: A window reaches this many sds beyond the modes.
 _MARGIN = 5.9
-#: Nodes for each sd of the integrand, and beyond those. With them a row is good to about 1e-7.
-_DENSITY, _SPARE = 1.4, 3.0
-#: The most that is spent on a far pull, in sds, and on a steep edge, in nodes.
-_MOST_PULL, _MOST_EDGE = 120.0, 200.0
+#: Nodes for each sd of the integrand. With the spare ones, a row is good to about 1e-7.
+_NODES_AN_SD = 1.4
+#: Added to every rule, so that a narrow window still has a few.
+_SPARE_NODES = 3.0
+#: In sds: limits the nodes that are spent where later rows pull a value far away.
+_MOST_PULL = 120.0
+#: In nodes: limits those that are spent on a density that is steep at a bound.
+_MOST_EDGE = 200.0
+#: The largest tabulated rule. A row that needs more nodes is split into panels.
 _PANEL = 64
 
 
@@ -85,7 +90,7 @@ def _window(work: Block, t: int, stop: int) -> tuple[float, float, float]:
         precision += later * slope
     width, sharpness = right - left, math.sqrt(precision)
     usual = min(width, 2 * reach) * sharpness
-    smooth = _DENSITY * min(width * sharpness, usual + max(usual, _MOST_PULL)) + _SPARE
+    smooth = _NODES_AN_SD * min(width * sharpness, usual + max(usual, _MOST_PULL)) + _SPARE_NODES
     # A rule of n nodes misses about exp(-4 n² / (slope × width)) of a mass pressed to its end.
     steep = min(4.5 * max(up, down) * width, _MOST_EDGE**2 + smooth**2)
     return left, right, math.sqrt(smooth * smooth + steep)

@@ -30,13 +30,21 @@ RHO, STEP, FROM, TO, MEAN, VARIANCE, LOWEST, HIGHEST, ADDRESS, SIZE = range(WORK
 #: A grid's lines. In logs, REACHED is the mass that the grid before sends to a node, HEIGHT the
 #: density there, and MASS its SHARE. AT_EDGE is the part of that which has touched a grid's end.
 NODE, REACHED, HEIGHT, MASS, SHARE, AT_EDGE = range(GRID_LINES := 6)
-SCRATCH_LINES, MOST_NODES = 6, 2**15
+#: The five lines that `effects.observe` fills, and one for the backward pass.
+SCRATCH_LINES = 6
+#: The limit for one grid, since a correlation of nearly 1 would take any number.
+MOST_NODES = 2**15
 #: How a pass over some rows ends.
 DONE, FAILED, NO_ROOM, TOO_SHALLOW = range(4)
 
-#: Up to this many nodes, or steps wide, summing all in SIMD beats looking for those that matter.
-_DENSE, _DENSE_WIDTH = 160, 70
-_NEGLIGIBLE, _UNDERFLOWING = 30.0, -600.0
+#: Up to this many nodes, summing all in SIMD beats looking for those that matter.
+_DENSE = 160
+#: So it does for a grid that is up to this many sds of a step wide.
+_DENSE_WIDTH = 70
+#: A node whose log contribution is this far below the largest is left out of a sum.
+_NEGLIGIBLE = 30.0
+#: A sum whose log is below this may have underflowed, and is redone in log space.
+_UNDERFLOWING = -600.0
 
 
 @intrinsic

@@ -27,11 +27,11 @@ class Serial(Altered):
     @property
     @abstractmethod
     def kernel(self) -> Kernel | None:
-        """That through which a row sees the process; None if it sees it as it is."""
+        """The family's kernel if the process is a latent effect; None if it is the error."""
 
     @abstractmethod
     def lines(self, lower: Numeric, upper: Numeric, own: Parameters) -> list[Numeric]:
-        """Those of a table of `grids`, without the decay."""
+        """The lines of the filter's table, as `grids` lists them, without the decay."""
 
     @abstractmethod
     def given(

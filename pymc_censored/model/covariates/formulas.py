@@ -13,7 +13,7 @@ from pymc_censored.data.formula.frames import in_formula, is_numeric
 from pymc_censored.data.formula.readings import Readings
 from pymc_censored.data.formula.terms import Side, Term, term_name
 from pymc_censored.model.covariates.runs import Runs, subjects_at
-from pymc_censored.model.history import History
+from pymc_censored.model.stages.episodes import History
 
 #: A column with more labels than this is left out of a default formula.
 _MOST_LEVELS = 12

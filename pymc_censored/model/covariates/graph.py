@@ -12,7 +12,7 @@ from pytensor.gradient import disconnected_grad
 
 from pymc_censored.base.errors import DataError
 from pymc_censored.base.types import Floats, Integers, Numeric, Tensor
-from pymc_censored.likelihood.custom.rows import Likelihood
+from pymc_censored.likelihood.custom.tensors import Likelihood
 from pymc_censored.likelihood.laws.base import ALL_ROUNDING, Parameters
 from pymc_censored.likelihood.laws.composite import Altered
 from pymc_censored.model.covariates.hidden import LatentCovariates

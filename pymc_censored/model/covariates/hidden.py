@@ -317,14 +317,14 @@ class LatentCovariates:
     def log_chance(
         self, covariate: CovariateModel, draws: Draws, values: Values, nodes: Nodes
     ) -> Floats:
-        """Of its reading, given the earlier covariates: a density if it is exact."""
+        """A reading's log-likelihood given the earlier covariates: a density if it is exact."""
         lower, upper = (end[nodes.rows] for end in self.readings[covariate.name].news)
         return covariate.law.log_prob(lower, upper, self._law(covariate, draws, values, nodes))
 
     def log_density(
         self, covariate: CovariateModel, draws: Draws, values: Values, nodes: Nodes
     ) -> Floats:
-        """Of the nodes of a hidden covariate, times their widths."""
+        """The log of a hidden covariate's density at its nodes, times their widths."""
         law, x = covariate.law, nodes.values[covariate.name]
         parameters = self._law(covariate, draws, values, nodes)
         # The plain density takes the logs of the nodes once for all draws.

@@ -18,7 +18,7 @@ from pymc_censored.model.stages.base import InGraph, Inner, Inputs, RowStage, Sh
 from pymc_censored.model.terms.groups import Group
 
 if TYPE_CHECKING:
-    from pymc_censored.likelihood.custom.rows import Likelihood
+    from pymc_censored.likelihood.custom.tensors import Likelihood
 
 
 @dataclass(frozen=True, eq=False)

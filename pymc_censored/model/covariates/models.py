@@ -14,7 +14,7 @@ from pymc_censored.data.formula.discrete_readings import CountReadings, LevelRea
 from pymc_censored.data.formula.frames import as_frame, find_column
 from pymc_censored.data.formula.readings import Readings
 from pymc_censored.likelihood.families import get_family
-from pymc_censored.likelihood.families.base import Family, Link, Parameter, Reach
+from pymc_censored.likelihood.families.base import DataScale, Family, Link, Parameter
 from pymc_censored.likelihood.laws.base import Law
 from pymc_censored.likelihood.laws.categorical import Categorical
 from pymc_censored.likelihood.priors import Prior
@@ -110,18 +110,18 @@ class CovariateModel:
         setting = replace(setting, design=rows.designs[self.name], reserved=reserved)
         if isinstance(readings, LevelReadings):
             first, *later = readings.shares
-            reaches = [Reach(float(np.log(share / first)), 1.0) for share in later]
+            data_scales = [DataScale(float(np.log(share / first)), 1.0) for share in later]
         else:
             spread = readings.spread if self.family.in_outcome_units else max(readings.spread, 1.0)
-            reaches = [Reach(readings.centre, spread)]
+            data_scales = [DataScale(readings.centre, spread)]
             rough = partial(to_line, readings.stand_ins, *readings.support)
             setting = replace(setting, rough=rough)
         predictors = {
-            name: Predictor.settle(link, replace(setting, name=name, reach=reach))
-            for name, reach in zip(self.predictors, reaches, strict=True)
+            name: Predictor.settle(link, replace(setting, name=name, data_scale=data_scale))
+            for name, data_scale in zip(self.predictors, data_scales, strict=True)
         }
         return predictors, {
-            x.name: setting.user.find(x.name, link=x.link) or x.prior(reaches[0])
+            x.name: setting.user.find(x.name, link=x.link) or x.prior(data_scales[0])
             for x in self.parameters
         }
 

@@ -11,7 +11,7 @@ from pymc_censored.base.errors import DataError, name_rows
 from pymc_censored.base.types import Floats, Integers, Mask, Numeric
 from pymc_censored.data.formula.episodes import Episodes
 from pymc_censored.data.formula.readings import Readings
-from pymc_censored.model.history import sum_before
+from pymc_censored.model.stages.episodes import sum_before
 
 
 @dataclass(frozen=True)

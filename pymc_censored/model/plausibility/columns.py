@@ -142,7 +142,7 @@ def _holds_dates(rows: Rows, name: str) -> bool:
 
 
 def terms_of(rows: Rows) -> list[Term]:
-    """Those of the outcome's predictors, with each offset, slope and claimed call as a term."""
+    """The terms of the outcome's predictors, counting each offset, slope and special call."""
     found: list[Term] = []
     for name, design in rows.designs.items():
         if name not in rows.readings:

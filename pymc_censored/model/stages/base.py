@@ -19,7 +19,7 @@ from pymc_censored.likelihood.laws.base import Law
 from pymc_censored.model.terms.groups import Group
 
 if TYPE_CHECKING:
-    from pymc_censored.likelihood.custom.rows import Likelihood
+    from pymc_censored.likelihood.custom.tensors import Likelihood
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +88,7 @@ class RowStage(ABC):
 
     @abstractmethod
     def parameters(self, inputs: Inputs, inner: Inner) -> list[Numeric]:
-        """Those of `law`."""
+        """The parameters of this stage's `law`, for some rows."""
 
     @property
     def key(self) -> np.ndarray | None:

@@ -10,7 +10,7 @@ from pymc_censored.base.types import Draws, Floats, Numeric, Plain, RowIndex, Te
 from pymc_censored.data.formula import Design
 from pymc_censored.data.formula.calls import Call
 from pymc_censored.data.formula.neighbours import Neighbours
-from pymc_censored.likelihood.families.base import Family, Link, Reach
+from pymc_censored.likelihood.families.base import DataScale, Family, Link
 from pymc_censored.likelihood.laws.base import Law
 from pymc_censored.likelihood.priors import Prior
 from pymc_censored.model.building import Builder, Graph
@@ -20,7 +20,7 @@ from pymc_censored.model.user_priors import UserPriors
 AT_THE_AVERAGE = "at the average covariates"
 
 
-class Bendable(Protocol):
+class FlexibleBaseline(Protocol):
     """A flexible baseline in time, whose coefficients a term may move on the log scale."""
 
     @property
@@ -51,7 +51,7 @@ class Setting:
     #: "" for the main predictor, else the parameter's name.
     name: str
     design: Design
-    reach: Reach
+    data_scale: DataScale
     weights: Floats
     user: UserPriors
     neighbours: Neighbours | None = None
@@ -67,7 +67,7 @@ class Setting:
     #: The formula of the family's `Ridge` parameter, if it has one.
     ridge_design: Design | None = None
     #: The rest is for the main predictor of a family of times with a flexible baseline.
-    baseline: Bendable | None = None
+    baseline: FlexibleBaseline | None = None
     is_hazard: bool = False
     outcome_name: str = ""
     #: Roughly, for those that were not seen exactly.
@@ -143,7 +143,7 @@ class Implying(Protocol):
 
 
 @runtime_checkable
-class Bending(Protocol):
+class ShapesBaseline(Protocol):
     """A kind of term that moves the logs of a flexible baseline's coefficients."""
 
     def columns(self, design: Design) -> Iterator[np.ndarray]:

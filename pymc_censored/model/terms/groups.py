@@ -197,7 +197,7 @@ class Groups:
     def settle(cls, setting: Setting) -> Self:
         groups = (Group(prefix_of(setting.name), design) for design in setting.design.groups)
         settled = tuple(_with_priors(group, setting) for group in groups)
-        return cls(setting.name, settled, setting.reach.spread)
+        return cls(setting.name, settled, setting.data_scale.spread)
 
     def declare(self, builder: Builder) -> None:
         for group in self.groups:
@@ -318,7 +318,7 @@ def _with_priors(group: Group, setting: Setting) -> Group:
         if lkj is None and not any(given[column] for column in centred.moved):
             group, scales = centred, np.append(1.0, centring.scales)
     sds = tuple(
-        prior or Prior("HalfStudentT", nu=3, sigma=setting.reach.spread / scale)
+        prior or Prior("HalfStudentT", nu=3, sigma=setting.data_scale.spread / scale)
         for prior, scale in zip(given, scales, strict=True)
     )
     return replace(group, sds=sds, lkj=lkj or Prior("LKJ", eta=2))

@@ -12,7 +12,7 @@ from pymc_censored.base.errors import DataError
 from pymc_censored.base.types import Draws, Floats, Integers, Mask, Numeric, Plain, RowIndex, Tensor
 from pymc_censored.data.formula import Design
 from pymc_censored.data.formula.margins import Order
-from pymc_censored.likelihood.families.base import Reach
+from pymc_censored.likelihood.families.base import DataScale
 from pymc_censored.likelihood.laws.backend import namespace
 from pymc_censored.likelihood.priors import Prior, as_prior, as_text
 from pymc_censored.model.building import Axis, Builder, Covariates, Free, Graph
@@ -63,7 +63,7 @@ class Linear:
 
     name: str
     design: Design
-    reach: Reach
+    data_scale: DataScale
     #: Each column's name in summaries and among priors.
     labels: tuple[str, ...]
     intercept: Prior | None
@@ -86,19 +86,21 @@ class Linear:
 
     @classmethod
     def settle(cls, setting: Setting) -> Self:
-        design, reach, prefix = setting.design, setting.reach, prefix_of(setting.name)
+        design, data_scale, prefix = setting.design, setting.data_scale, prefix_of(setting.name)
         levels = _level_columns(design) & (not setting.has_cutpoints)
         has_constant = bool(design.has_intercept or setting.has_cutpoints or levels.any())
         # A probability's prior is on the probability itself.
         anchors = has_constant and not setting.is_probability
         orders = design.orders if anchors else ()
         centring = Centring.of(design.matrix, orders, setting.weights, levels)
-        spread = reach.spread
+        spread = data_scale.spread
         if not has_constant:
             # Through the origin, the coefficients must carry the outcome's whole size.
-            spread = float(np.hypot(spread, reach.centre))
+            spread = float(np.hypot(spread, data_scale.centre))
             centring = replace(centring, scales=np.hypot(centring.scales, centring.means))
-        level_prior = Prior("Normal", mu=reach.centre, sigma=INTERCEPT_WIDTH * reach.spread)
+        level_prior = Prior(
+            "Normal", mu=data_scale.centre, sigma=INTERCEPT_WIDTH * data_scale.spread
+        )
         if setting.is_probability:
             level_prior = Prior("Beta", alpha=1, beta=1)
         labels = [_clear_of(prefix + column, setting) for column in design.columns]
@@ -116,7 +118,7 @@ class Linear:
         return cls(
             name=setting.name,
             design=design,
-            reach=reach,
+            data_scale=data_scale,
             labels=tuple(labels),
             intercept=(intercept or level_prior) if design.has_intercept else None,
             coefficients=tuple(coefficients),
@@ -149,8 +151,8 @@ class Linear:
             free = Free(
                 self.intercept_name,
                 [self.intercept],
-                np.array(self.reach.centre),
-                scale=self.reach.spread,
+                np.array(self.data_scale.centre),
+                scale=self.data_scale.spread,
                 covariates=Covariates(self.name, np.ones(1, bool)),
                 shift=(drift.level if drift else 0) - at_means if self.intercept_anchored else None,
                 drift=level_drift,
@@ -158,7 +160,7 @@ class Linear:
             intercept = builder.variable(free)
             return Coefficients(intercept, beta, intercept + at_means)
         if not self.levels.any():
-            return Coefficients(0.0, beta, at_means + self.reach.centre)
+            return Coefficients(0.0, beta, at_means + self.data_scale.centre)
         return Coefficients(0.0, beta, at_means + _weighted_sum(builder, self.mean_level, blocks))
 
     @property
@@ -204,9 +206,9 @@ class Linear:
             free = Free(
                 self.beta_name + suffix,
                 [self.coefficients[c] for c in members],
-                np.where(levels, self.reach.centre, 0.0),
+                np.where(levels, self.data_scale.centre, 0.0),
                 self._axis(suffix, tuple(self.labels[c] for c in members)),
-                scale=self.reach.spread / np.where(levels, 1.0, self.centring.scales[columns]),
+                scale=self.data_scale.spread / np.where(levels, 1.0, self.centring.scales[columns]),
                 covariates=Covariates(self.name, levels, columns),
             )
             blocks.append((free, columns))
@@ -289,7 +291,7 @@ class Linear:
             raise DataError("Its priors are not for the terms of its formula.")
         return replace(
             self,
-            reach=Reach(*map(float, plain["reach"])),
+            data_scale=DataScale(*map(float, plain["reach"])),
             intercept=plain["intercept"] and as_prior(plain["intercept"]),
             intercept_anchored=bool(plain["intercept_anchored"]),
             coefficients=tuple(map(as_prior, plain["coefficients"])),

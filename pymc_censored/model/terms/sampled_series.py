@@ -14,7 +14,7 @@ import numpy as np
 from pymc_censored.base.errors import DataError
 from pymc_censored.base.types import Draws, Floats, Integers, Numeric, Plain, RowIndex, Tensor
 from pymc_censored.data.formula import Design
-from pymc_censored.data.formula.series import Neighbours, Series
+from pymc_censored.data.formula.series import NearestTimes, Series
 from pymc_censored.likelihood.laws.backend import namespace
 from pymc_censored.likelihood.priors import Prior, as_prior, as_text
 from pymc_censored.likelihood.series.laws import between, decay_over, in_lags
@@ -25,7 +25,7 @@ from pymc_censored.model.terms.series import calls_of, note_on_lag, priors_of
 
 
 @dataclass(frozen=True, kw_only=True)
-class Process:
+class SampledProcess:
     """One ``ar()`` term. As a `Field`, its places are each series' distinct times, in order."""
 
     prefix: str
@@ -93,11 +93,11 @@ class Process:
     def problem(self, draws: Draws) -> None:
         """Nothing here is approximate."""
 
-    def locate(self, design: Design) -> Neighbours:
+    def locate(self, design: Design) -> NearestTimes:
         return self.series.locate(calls_of(design)[self.number])
 
     def at_new_times(
-        self, draws: Draws, near: Neighbours, rows: Integers, seed: int | None
+        self, draws: Draws, near: NearestTimes, rows: Integers, seed: int | None
     ) -> Floats:
         """Given the values on both sides. Without a seed, an unseen series has the effect 0."""
         effects, rho, sd = (draws[self.name(part)] for part in ("effect", "rho", "sd"))
@@ -133,20 +133,20 @@ class SampledSeries:
     functions: ClassVar[tuple[str, ...]] = ("ar",)
 
     design: Design
-    fields: tuple[Process, ...]
+    fields: tuple[SampledProcess, ...]
 
     @classmethod
     def settle(cls, setting: Setting) -> Self:
         fields = []
         for number, call in enumerate(() if setting.filters_series else calls_of(setting.design)):
             series = Series.of(call)
-            process = Process(
+            process = SampledProcess(
                 prefix=prefix_of(setting.name),
                 number=number,
                 series=series,
                 lag=series.lag,
                 priors={},
-                spread=setting.reach.spread,
+                spread=setting.data_scale.spread,
             )
             priors = priors_of(setting, process.name("rho"), process.name("sd"))
             fields.append(replace(process, priors=dict(zip(("rho", "sd"), priors, strict=True))))

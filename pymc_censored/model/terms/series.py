@@ -1,6 +1,6 @@
 """``ar(time, by=series)``: a stationary process whose correlation fades with the time between rows.
 
-Here it has variables but no values, since a filter integrates it out: see `model.dependence`.
+Here it has variables but no values, since a filter integrates it out: see `model.stages.series`.
 Where that cannot be done, `sampled_series` takes the call.
 """
 
@@ -35,7 +35,7 @@ def priors_of(setting: Setting, rho: str, sd: str | None = None) -> list[Prior]:
     """The priors of the correlation and of any sd, which are looked up by these names."""
     priors = [setting.user.find(rho, link="logit") or Prior("Beta", alpha=1, beta=1)]
     if sd:
-        default = Prior("HalfStudentT", nu=3, sigma=setting.reach.spread)
+        default = Prior("HalfStudentT", nu=3, sigma=setting.data_scale.spread)
         priors.append(setting.user.find(sd, link="log") or default)
     return priors
 
@@ -62,7 +62,7 @@ class Autoregression:
         series = Series.of(*calls_of(setting.design))
         names = [RHO] if setting.family in WITH_ERRORS else [RHO, SD]
         priors = dict(zip(names, priors_of(setting, *names), strict=True))
-        return cls(series, series.lag, priors, setting.reach.spread)
+        return cls(series, series.lag, priors, setting.data_scale.spread)
 
     def declare(self, builder: Builder) -> None:
         for name, prior in self.priors.items():

@@ -10,7 +10,7 @@ import numpy as np
 from pymc_censored.base.errors import DataError
 from pymc_censored.base.types import Draws, Floats, Plain, RowIndex, Tensor
 from pymc_censored.data.formula import Design
-from pymc_censored.data.formula.penalised import Spline, learn_splines
+from pymc_censored.data.formula.penalised import PenalisedSpline, learn_splines
 from pymc_censored.likelihood.priors import Prior, as_prior, as_text
 from pymc_censored.model.building import Axis, Builder, Covariates, Free, Graph
 from pymc_censored.model.terms.base import Estimand, Setting, moments, prefix_of, storable
@@ -32,7 +32,7 @@ class Smooth:
     prefix: str
     #: Its index in `Design.calls`.
     place: int
-    spline: Spline
+    spline: PenalisedSpline
     #: The priors of the sd, and of each part in `_STRAIGHT` that no other term already gives.
     priors: Mapping[str, Prior]
     #: What is taken from each column, so that the intercept stays at the average row.
@@ -113,7 +113,7 @@ class Smooths:
     @cached_property
     def _frees(self) -> list[list[Free]]:
         """For each curve: its straight parts, its sd, and its standardised bends."""
-        found, spread = [], self.setting.reach.spread
+        found, spread = [], self.setting.data_scale.spread
         centred = Covariates(self.name, np.zeros(1, bool))
         for smooth, matrix in zip(self.smooths, self.matrices, strict=True):
             sizes = np.sqrt(np.average(matrix**2, axis=0, weights=self.setting.weights))
@@ -260,11 +260,13 @@ class _Span:
 
 def _with_priors(smooth: Smooth, setting: Setting, span: _Span) -> Smooth:
     """Straight parts that other terms already give are left to those, as in ``x + s(x)``."""
-    spline, weights, reach = smooth.spline, setting.weights, setting.reach
+    spline, weights, data_scale = smooth.spline, setting.weights, setting.data_scale
     x, factor = smooth.read(setting.design)
     lines = spline.basis(x)[:, : len(_STRAIGHT)] * factor[:, None]
     # Through the origin, the coefficients must carry the outcome's whole size.
-    spread = reach.spread if span.has_constant else np.hypot(reach.spread, reach.centre)
+    spread = (
+        data_scale.spread if span.has_constant else np.hypot(data_scale.spread, data_scale.centre)
+    )
     widths = COEFFICIENT_WIDTH * spread / moments(lines, weights)[1]
     has_mean = spline.by_name and not (spline.levels and _is_a_group(factor, setting))
     defaults = {
@@ -273,7 +275,7 @@ def _with_priors(smooth: Smooth, setting: Setting, span: _Span) -> Smooth:
         if (part == "slope" or has_mean) and span.add(column)
     }
     unit = np.sqrt(np.average(factor**2, weights=weights * (factor != 0)))
-    defaults["sd"] = Prior("HalfStudentT", nu=3, sigma=reach.spread / unit)
+    defaults["sd"] = Prior("HalfStudentT", nu=3, sigma=data_scale.spread / unit)
     terms, priors = (spline.term, setting.design.calls[smooth.place].label), {}
     for part, default in defaults.items():
         keys = smooth.name(part), *(f"{smooth.prefix}{part}({term})" for term in terms)

@@ -15,11 +15,11 @@ from pymc_censored.data.formula.calls import Call
 from pymc_censored.data.formula.frames import label
 from pymc_censored.likelihood.families.base import Family
 from pymc_censored.likelihood.priors import Prior
-from pymc_censored.model.terms.bends import Bends, argument_of
+from pymc_censored.model.terms.baseline_effects import BaselineEffects, argument_of
 from pymc_censored.model.terms.curves import Curve
 
 
-class Strata(Bends):
+class Strata(BaselineEffects):
     functions: ClassVar[tuple[str, ...]] = ("strata",)
     default_prior: ClassVar[Prior] = Prior("HalfNormal", sigma=2)
 

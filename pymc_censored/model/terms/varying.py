@@ -10,11 +10,11 @@ from pymc_censored.data.formula.calls import Call
 from pymc_censored.data.formula.expressions import CLOSERS, OPENERS, tokenize
 from pymc_censored.likelihood.families.base import Family
 from pymc_censored.likelihood.priors import Prior
-from pymc_censored.model.terms.bends import Bends, argument_of
+from pymc_censored.model.terms.baseline_effects import BaselineEffects, argument_of
 from pymc_censored.model.terms.curves import Curve
 
 
-class Varying(Bends):
+class Varying(BaselineEffects):
     functions: ClassVar[tuple[str, ...]] = ("tv",)
     default_prior: ClassVar[Prior] = Prior("HalfNormal", sigma=1.5)
 

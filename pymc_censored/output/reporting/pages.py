@@ -13,7 +13,7 @@ from pymc_censored.answers.sensitivity.analysis import Analysis
 from pymc_censored.base.atomic import replacing, writable
 from pymc_censored.base.types import FilePath
 from pymc_censored.output.reporting import scores, sections, words
-from pymc_censored.output.reporting.doubts import Doubts
+from pymc_censored.output.reporting.sensitivity import SensitivitySection
 from pymc_censored.output.reporting.states import StatesModel
 from pymc_censored.plots import style
 from pymc_censored.scoring.comparison.result import Ranking
@@ -36,7 +36,7 @@ def write_fit_report(
 ) -> Path:
     """See `Fit.report`."""
     writable(path)
-    doubts = None if sensitivity is None else Doubts(sensitivity, model.posterior)
+    doubts = None if sensitivity is None else SensitivitySection(sensitivity, model.posterior)
     signals = [*model.signals, *(doubts.signals if doubts else ())]
     spec, criteria = model.posterior.spec, criteria_of(model.posterior, Options(refit=refit))
     leading, others = scores.fit_scores(criteria)

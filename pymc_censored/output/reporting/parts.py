@@ -22,7 +22,7 @@ _DRAWING = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """The first cell of each line names it."""
 
     head: list[str]
@@ -31,7 +31,7 @@ class Table:
     prose: Collection[str] = ()
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, corner: str, prose: Collection[str] = ()) -> "Table":
+    def of(cls, frame: pd.DataFrame, corner: str, prose: Collection[str] = ()) -> "ReportTable":
         lines = [list(map(str, line)) for line in frame.itertuples()]
         return cls([corner, *map(str, frame.columns)], lines, prose)
 

@@ -9,7 +9,7 @@ import pandas as pd
 from pymc_censored import plots
 from pymc_censored.base.display import with_error
 from pymc_censored.output.reporting import words
-from pymc_censored.output.reporting.parts import Picture, Signal, Table, picture
+from pymc_censored.output.reporting.parts import Picture, ReportTable, Signal, picture
 from pymc_censored.plots import style
 from pymc_censored.plots.ranking import INFLUENTIAL_ROWS
 from pymc_censored.scoring.caveats import Caveat, join
@@ -22,7 +22,7 @@ _OF_A_FIT = ("looic", "cv", "dic_observed", "p_observed")
 
 @dataclass(frozen=True)
 class Scores:
-    table: Table
+    table: ReportTable
     glossary: dict[str, str]
     caveats: list[str]
 
@@ -40,7 +40,9 @@ def fit_scores(criteria: Criteria) -> tuple[Scores, Scores]:
             for name in names
         ]
         return Scores(
-            Table(["Score", "Value", "Monte Carlo error"], lines), words.glossary(names), caveats
+            ReportTable(["Score", "Value", "Monte Carlo error"], lines),
+            words.glossary(names),
+            caveats,
         )
 
     names = [name for name in words.glossary(criteria.mcse.index) if name != "exact_deviance"]
@@ -127,7 +129,7 @@ class Standings:
         return _split(ranking_caveats(self.comparison), [self.by])[0]
 
     @property
-    def table(self) -> Table:
+    def table(self) -> ReportTable:
         weights, close = self.comparison.table["weight"], self.differences["too_close"]
         lines = [
             [
@@ -140,7 +142,7 @@ class Standings:
         ]
         lines[0][1:3] = "First", "–"
         head = ["Model", "Standing", f"Behind in {TITLES[self.by]}", "Weight"]
-        return Table(head, lines, ["Standing"])
+        return ReportTable(head, lines, ["Standing"])
 
     @property
     def pictures(self) -> list[Picture]:
@@ -160,7 +162,7 @@ class Standings:
     def every_score(self) -> Scores:
         glossary = words.glossary(self.comparison.mcse.columns)
         # Scores go down the page, since there are more of them than a line holds.
-        table = Table.of(figures(self.comparison, glossary).T, "Score")
+        table = ReportTable.of(figures(self.comparison, glossary).T, "Score")
         return Scores(table, glossary, _split(ranking_caveats(self.comparison), [self.by])[1])
 
     @property

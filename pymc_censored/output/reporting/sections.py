@@ -20,16 +20,16 @@ from pymc_censored.inference import summaries
 from pymc_censored.inference.diagnostics import format_r_hat
 from pymc_censored.inference.posterior import Posterior
 from pymc_censored.inference.summariser import quantiles
-from pymc_censored.model.terms.areas import AreaMap
+from pymc_censored.model.terms.car import CarField
 from pymc_censored.output.reporting import words
-from pymc_censored.output.reporting.parts import Picture, Signal, Table, picture
+from pymc_censored.output.reporting.parts import Picture, ReportTable, Signal, picture
 from pymc_censored.output.storage.crosschecks import Crosscheck
 from pymc_censored.plots import style
 from pymc_censored.plots.curves import curves_of
 from pymc_censored.plots.estimates import main_effects
 from pymc_censored.plots.maps import maps_of
 from pymc_censored.scoring.caveats import join
-from pymc_censored.scoring.subject import Observed
+from pymc_censored.scoring.scorable import Observed
 
 #: Lines in the table of estimates, to keep a report readable.
 _MOST_TERMS = 60
@@ -85,14 +85,14 @@ class Data:
         return text
 
     @property
-    def table(self) -> Table:
+    def table(self) -> ReportTable:
         weights = self.observed.weights
         lines = [
             [name, f"{int(n):,}", _percent(n / weights.sum()), meaning]
             for kind, (name, meaning) in _KINDS.items()
             if (n := weights[self.observed.kind == kind].sum())
         ]
-        return Table(["Kind", "Count", "Share", "Meaning"], lines, ["Meaning"])
+        return ReportTable(["Kind", "Count", "Share", "Meaning"], lines, ["Meaning"])
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -178,7 +178,7 @@ class Model:
         ]
 
     @cached_property
-    def answers(self) -> Table | None:
+    def answers(self) -> ReportTable | None:
         name, typical = groups_of(self.posterior.spec, None)[0], self._typical
         lines = [
             [
@@ -187,7 +187,7 @@ class Model:
             ]
             for group, own in typical.items()
         ]
-        return Table([name or "Group", *next(iter(typical.values()))], lines)
+        return ReportTable([name or "Group", *next(iter(typical.values()))], lines)
 
     def _is_extrapolated(self) -> bool:
         ends = np.append(
@@ -236,10 +236,10 @@ class Model:
         return summaries.summary_of(self.posterior)
 
     @property
-    def estimates(self) -> Table:
+    def estimates(self) -> ReportTable:
         shown = summaries.format_summary(self.summary.head(_MOST_TERMS))
         shown.columns = pd.Index(["Estimate", "SD", "2.5%", "97.5%", "ESS", "R-hat"])
-        return Table.of(shown[["Estimate", "2.5%", "97.5%", "SD", "ESS", "R-hat"]], "Term")
+        return ReportTable.of(shown[["Estimate", "2.5%", "97.5%", "SD", "ESS", "R-hat"]], "Term")
 
     @property
     def hidden_terms(self) -> int:
@@ -254,7 +254,7 @@ class Model:
         ]
         for term, (_, field) in maps_of(self.posterior.spec).items():
             draw = partial(_on_axes, partial(plots.field, term=term), self.posterior)
-            curves.append(picture(draw, words.AREAS if isinstance(field, AreaMap) else words.MAP))
+            curves.append(picture(draw, words.AREAS if isinstance(field, CarField) else words.MAP))
         if not 0 < size <= _MOST_EFFECTS:
             return curves
         height = style.height_for(size) - 0.3
@@ -278,11 +278,11 @@ class Model:
         return summaries.describe_priors(self.posterior.estimands)
 
     @property
-    def crosscheck(self) -> tuple[str, Table, list[str]] | None:
+    def crosscheck(self) -> tuple[str, ReportTable, list[str]] | None:
         if self.checked is None:
             return None
         verdict, shown, *notes = self.checked.printed
-        return verdict, Table.of(shown, "Quantity", ["verdict"]), notes
+        return verdict, ReportTable.of(shown, "Quantity", ["verdict"]), notes
 
 
 def computation(had_trouble: bool) -> Signal:
@@ -292,7 +292,7 @@ def computation(had_trouble: bool) -> Signal:
     return Signal("Computation", "good", "Repeated runs of the calculation agree.")
 
 
-def sampler_table(models: list[Model]) -> Table:
+def sampler_table(models: list[Model]) -> ReportTable:
     lines = [
         [
             model.name or model.posterior.spec.family.name,
@@ -304,7 +304,7 @@ def sampler_table(models: list[Model]) -> Table:
         ]
         for model in models
     ]
-    return Table(["Model", "Draws", "Divergences", "Worst R-hat", "Least ESS", "Seed"], lines)
+    return ReportTable(["Model", "Draws", "Divergences", "Worst R-hat", "Least ESS", "Seed"], lines)
 
 
 def _on_axes(plot: Callable[..., object], posterior: Posterior, ax: Axes) -> None:

@@ -18,14 +18,21 @@ from pymc_censored.base.errors import DataError
 from pymc_censored.base.types import Floats
 from pymc_censored.model.stages.competition import has_intervals
 from pymc_censored.output.reporting import sections, words
-from pymc_censored.output.reporting.parts import Picture, Signal, Table, picture
+from pymc_censored.output.reporting.parts import Picture, ReportTable, Signal, picture
 from pymc_censored.output.storage.crosschecks import Crosscheck
 from pymc_censored.plots.states import draw
 from pymc_censored.scoring.caveats import join
 
-_DRAWS, _UNLIKELY, _MARKS = 1000, 0.01, (0.5, 0.025, 0.975)
-#: A gap from the data counts from so many standard errors, and while so many are followed.
-_FAR, _FEWEST_AT_RISK = 3.5, 20
+#: Enough for a report's intervals, at less cost than all draws.
+_DRAWS = 1000
+#: The p-value below which the residuals count as a misfit.
+_UNLIKELY = 0.01
+#: The median, and the ends of a 95% interval.
+_QUANTILES = (0.5, 0.025, 0.975)
+#: A gap from the data counts from this many standard errors, since the largest of many is taken.
+_FAR = 3.5
+#: With fewer subjects followed, the data's own estimate is too noisy to judge by.
+_FEWEST_AT_RISK = 20
 _STACKED = (
     "Where the subjects are. The height of each colour is the model's probability of that state. "
     "The dark steps are the data's own estimate of the borders, which assumes no model."
@@ -40,7 +47,7 @@ class TransitionModel(sections.Model):
     """Other events censor a transition, so its typical time would be one that nobody has."""
 
     @cached_property
-    def answers(self) -> Table | None:
+    def answers(self) -> ReportTable | None:
         return None
 
     @cached_property
@@ -79,9 +86,9 @@ class StatesModel:
         return [problem for model in self.transitions for problem in model.sampler_problems]
 
     @property
-    def overview(self) -> Table:
+    def overview(self) -> ReportTable:
         table = printing.overview(self.process).drop(columns=["family", "formula"])
-        return Table.of(table.rename(columns=str.capitalize), "Transition")
+        return ReportTable.of(table.rename(columns=str.capitalize), "Transition")
 
     @property
     def reading(self) -> list[str]:
@@ -135,7 +142,7 @@ class StatesModel:
         return averaged(question, cohort, cohort.members, _DRAWS)
 
     @cached_property
-    def answers(self) -> Table | None:
+    def answers(self) -> ReportTable | None:
         if isinstance(self._curves, str):
             return None
         times = self._times
@@ -144,7 +151,7 @@ class StatesModel:
             [str(state), *(_as_share(x) for x in own), _with_interval(time[0])]
             for state, own, time in zip(self.process.states, shares, spent, strict=True)
         ]
-        return Table(
+        return ReportTable(
             ["State", *(f"At {x:g}" for x in times), f"Time in it, up to {times[-1]:g}"], lines
         )
 
@@ -206,11 +213,11 @@ class StatesModel:
 
 
 def _with_interval(draws: Floats) -> str:
-    return words.with_interval(np.quantile(draws, _MARKS))
+    return words.with_interval(np.quantile(draws, _QUANTILES))
 
 
 def _as_share(draws: Floats) -> str:
-    marks = 100 * np.quantile(draws, _MARKS)
+    marks = 100 * np.quantile(draws, _QUANTILES)
     if not 0.1 < marks[1] < marks[2] - 1:
         return words.with_interval(marks, "%")
     return "{:.1f}% ({:.1f}%\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}{:.1f}%)".format(*marks)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pymc_censored.base.errors import DataError, name_rows
-from pymc_censored.scoring.subject import Observed
+from pymc_censored.scoring.scorable import Observed
 
 _SAME_TABLE = "Fit every model to the same table, with the same left-hand side."
 

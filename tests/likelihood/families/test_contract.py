@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from pymc_censored.likelihood.families import FAMILIES
-from pymc_censored.likelihood.families.base import Reach
+from pymc_censored.likelihood.families.base import DataScale
 from pymc_censored.likelihood.priors import support_of
 from pymc_censored.scoring.divergence import exact_row_statistics
 from pymc_censored.scoring.estimators import expected_divergence
@@ -253,14 +253,14 @@ def test_starting_values_give_every_row_a_likelihood(name, link):
     trials = parameters[free_count(name) :]
     y = law.quantile(np.linspace(1e-6, 1 - 1e-6, 50), parameters)
     located = family.locate(y, np.full(50, trials[0] if trials else 1), link)
-    reach = Reach(float(located.mean()), float(located.std()))
-    start = (reach.centre, *(item.start(reach) for item in family.parameters), *trials)
+    data_scale = DataScale(float(located.mean()), float(located.std()))
+    start = (data_scale.centre, *(item.start(data_scale) for item in family.parameters), *trials)
     assert np.isfinite(law.log_prob(y, y, start)).all()
     medians = law.quantile(0.5, (np.sort(located)[[0, -1]], *start[1:]))
     assert (medians[0] > medians[1]) == family.decreasing
     for item in family.parameters:
-        low, high = support_of(item.prior(reach))
-        assert low < item.start(reach) < high
+        low, high = support_of(item.prior(data_scale))
+        assert low < item.start(data_scale) < high
 
 
 def test_laws_differ_and_survive_pickling():

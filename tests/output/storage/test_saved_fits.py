@@ -16,7 +16,7 @@ from pymc_censored.model.estimands import estimands_of
 from pymc_censored.model.spec import Request, specify
 from pymc_censored.model.terms import linear
 from pymc_censored.output.storage import container
-from pymc_censored.scoring.regression import regression_subject
+from pymc_censored.scoring.regression import scorable_regression
 from tests.output.storage import models
 from tests.promises.record import RELEASES
 from tests.shared import OUTLIER, table_with_an_outlier
@@ -87,7 +87,7 @@ def test_later_defaults_change_neither_the_model_nor_its_refits(tmp_path, monkey
     )
     loaded = pc.load(path)
     pd.testing.assert_frame_equal(loaded.criteria(**options).pointwise, before.pointwise)
-    in_a_worker = pickle.loads(pickle.dumps(regression_subject(posterior_of(loaded)).refitter()))
+    in_a_worker = pickle.loads(pickle.dumps(scorable_regression(posterior_of(loaded)).refitter()))
     assert estimands_of(in_a_worker.sampler.spec) == posterior_of(fit).estimands
     assert len(knots) > 1
     np.testing.assert_array_equal(

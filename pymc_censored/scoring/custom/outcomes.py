@@ -14,11 +14,11 @@ from pymc_censored.base.types import Draws, PymcModel, Tensor
 from pymc_censored.data.outcome import Outcome
 from pymc_censored.likelihood.custom.censored import Source
 from pymc_censored.likelihood.custom.rankings import Rankings
-from pymc_censored.likelihood.custom.rows import Likelihood
+from pymc_censored.likelihood.custom.tensors import Likelihood
 from pymc_censored.likelihood.drawn import Drawn
 from pymc_censored.likelihood.laws.thurstonian import Thurstonian
 from pymc_censored.likelihood.precision import in_float64
-from pymc_censored.scoring.subject import Block, Observed
+from pymc_censored.scoring.scorable import Block, Observed
 
 #: Draws × rows that are read off the model at once, which bounds the memory.
 _WINDOW_CELLS = 20_000_000

@@ -13,7 +13,7 @@ from pytensor.tensor.sharedvar import TensorSharedVariable
 from pymc_censored.base.errors import DataError, listing
 from pymc_censored.base.types import Draws, Floats, PymcModel, Tensor
 from pymc_censored.inference.inference_data import flat_draws
-from pymc_censored.likelihood.custom.rows import data_behind
+from pymc_censored.likelihood.custom.tensors import data_behind
 
 #: Draws at which the density is recomputed. One match is enough, but one draw may fail.
 _CHECKED_DRAWS = 3

@@ -58,7 +58,7 @@ def scales(sd: Numeric, length: Numeric, squares: Numeric, volume: Numeric, n_ax
 
 
 @dataclass(frozen=True)
-class Waves:
+class HilbertBasis:
     #: The corners of the smallest box about the places.
     low: Floats
     high: Floats
@@ -70,7 +70,7 @@ class Waves:
     @classmethod
     def for_lengths(
         cls, places: Floats, short: float, long: float, k: int | None, c: float | None
-    ) -> "Waves":
+    ) -> "HilbertBasis":
         """A basis that serves lengths from `short` to `long`, where `k` and `c` leave a choice."""
         low, high = places.min(0), places.max(0)
         gap = _GAP * long if c is None else (c - 1) * (high - low).max() / 2
@@ -83,11 +83,11 @@ class Waves:
             )
         return cls(low, high, float(gap), min(k, MOST_ALONG[len(low)]))
 
-    def widened_for(self, short: float, long: float) -> "Waves":
+    def widened_for(self, short: float, long: float) -> "HilbertBasis":
         """At any cost, and finely if it can be: a poor basis has misjudged the lengths too."""
-        bare = Waves(self.low, self.high, _GAP * long, 1)
+        bare = HilbertBasis(self.low, self.high, _GAP * long, 1)
         fine = min(bare.k_for(short, _AIMED_LOSS / 2), bare.k_within(_MOST_CHOSEN))
-        return Waves(
+        return HilbertBasis(
             self.low,
             self.high,
             bare.gap,

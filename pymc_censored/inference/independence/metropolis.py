@@ -30,7 +30,7 @@ class Proposal(Protocol):
 
 
 @dataclass(frozen=True)
-class Walk:
+class MetropolisRun:
     """The chains' states. Arrays have one chain after another along their first axis."""
 
     points: Floats
@@ -41,14 +41,14 @@ class Walk:
     log_weights: Floats
 
 
-def walk(
+def run_metropolis(
     score: Score,
     proposal: Proposal,
     settings: Settings,
     thin: int,
     cost: int,
     rng: np.random.Generator,
-) -> Walk:
+) -> MetropolisRun:
     """Keep every `thin`th state. `cost` is the row likelihoods of one point."""
     chains, warm_up = settings.chains, min(settings.tune, _WARM_UP)
     length = warm_up + settings.draws
@@ -82,7 +82,7 @@ def walk(
         for name in list(kept)
     }
     rates = np.concatenate(accepted)[warm_up:].swapaxes(0, 1)
-    return Walk(flat.pop(""), flat, rates, np.concatenate(all_weights))
+    return MetropolisRun(flat.pop(""), flat, rates, np.concatenate(all_weights))
 
 
 def _states(

@@ -12,13 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from pymc_censored.base.cores import in_threads
-from pymc_censored.base.errors import DataError
 from pymc_censored.base.types import Draws, Floats, Integers, Mask, Numeric, RowIndex
-from pymc_censored.data.formula import Rows
 from pymc_censored.data.formula.series import Series
 from pymc_censored.data.outcome import Outcome
 from pymc_censored.likelihood.drawn import Drawn, Integrated
-from pymc_censored.likelihood.families.base import Family
 from pymc_censored.likelihood.laws.base import Law, Parameters
 from pymc_censored.likelihood.series.filtering import DRAWS_SO_FAR, PATHS
 from pymc_censored.likelihood.series.laws import (
@@ -28,11 +25,9 @@ from pymc_censored.likelihood.series.laws import (
     decay_over,
     in_lags,
 )
-from pymc_censored.model.reach import is_probability
-from pymc_censored.model.request import Request, link_of, stages_of
 from pymc_censored.model.stages.base import Inner, Inputs, RowStage
 from pymc_censored.model.terms.groups import Group
-from pymc_censored.model.terms.series import RHO, SD, WITH_ERRORS, Autoregression, calls_of
+from pymc_censored.model.terms.series import RHO, SD, Autoregression
 
 #: Draws × rows in one call of the filter.
 _CELLS = 100_000
@@ -212,42 +207,3 @@ class Dependence(RowStage):
 
         list(in_threads(run, starts))
         return results[0], results[1]
-
-
-def filter_serves(rows: Rows, request: Request, family: Family) -> bool:
-    """Whether the formula has an ``ar()`` that the filter can integrate out.
-
-    The filter takes a family's own kernel, once for each time of a series.
-    """
-    if len(calls := calls_of(rows.designs[""])) != 1:
-        return False
-    series = Series.of(*calls)
-    is_plain = not (family.takes_knots or stages_of(request) or rows.outcome.truncated.any())
-    is_once = (rows.weights == 1).all() and (series.gaps > 0).all()
-    is_alone = not (rows.episodes or any(own.hidden.any() for own in rows.readings.values()))
-    return bool(is_plain and is_once and is_alone and not series.has_noise)
-
-
-def check_series(rows: Rows, request: Request, family: Family) -> list[str]:
-    """Refuse an ``ar()`` that is no model. Returns notes."""
-    notes, is_filtered = [], filter_serves(rows, request, family)
-    for name, design in rows.designs.items():
-        for call in calls_of(design):
-            series = Series.of(call)
-            notes += series.notes
-            if not name and is_probability(family, link_of(request, family)):
-                raise DataError(
-                    f"{call.label} cannot go with link='identity': the process would take a "
-                    "probability outside 0 to 1. Use link='logit'."
-                )
-            if name or series.has_noise:
-                continue
-            # A subject's episodes may share a time, and so may the rows of one of two processes.
-            if len(calls_of(design)) == 1 and not rows.episodes:
-                series.refuse_repeats()
-            if family.name in WITH_ERRORS and not is_filtered:
-                notes.append(
-                    f"In this model {call.label} has noise beside it, as with noise=True: sd(ar) "
-                    "is the process's sd, and sigma that of the noise."
-                )
-    return notes

@@ -5,7 +5,7 @@ import numpy as np
 from pymc_censored.base.errors import DataError
 from pymc_censored.base.types import Floats
 from pymc_censored.data.formula import Rows
-from pymc_censored.likelihood.families.base import Family, Reach
+from pymc_censored.likelihood.families.base import DataScale, Family
 from pymc_censored.likelihood.laws.base import Law
 from pymc_censored.likelihood.support import cut_bounds
 
@@ -33,7 +33,7 @@ def rough_predictor(rows: Rows, family: Family, link: str, typical: Floats) -> F
     return eta if (offset := rows.designs[""].offset) is None else eta - offset
 
 
-def reach_of(rows: Rows, family: Family, link: str, typical: Floats) -> Reach:
+def data_scale_of(rows: Rows, family: Family, link: str, typical: Floats) -> DataScale:
     known = np.isfinite(typical) & (rows.weights > 0)
     if not known.any():
         raise DataError(
@@ -43,10 +43,10 @@ def reach_of(rows: Rows, family: Family, link: str, typical: Floats) -> Reach:
     centre = float(np.average(eta, weights=weights))
     sd = float(np.sqrt(np.average((eta - centre) ** 2, weights=weights))) if np.ptp(eta) else 0.0
     if is_probability(family, link):
-        return Reach(centre, 0.25)
+        return DataScale(centre, 0.25)
     if not family.in_outcome_units:
-        return Reach(centre, max(sd, 1.0))
+        return DataScale(centre, max(sd, 1.0))
     # Rows piled up at a limit hide spread, so widen by the share that is bounded on both sides.
     bounded = np.isfinite(rows.outcome.upper - rows.outcome.lower)
     share = max(float(np.average(bounded, weights=rows.weights)), 0.04)
-    return Reach(centre, (sd or abs(centre) or 1.0) / np.sqrt(share))
+    return DataScale(centre, (sd or abs(centre) or 1.0) / np.sqrt(share))

@@ -11,10 +11,10 @@ from pymc_censored.base.types import Draws, Floats, PymcModel
 from pymc_censored.inference.target import possible
 from pymc_censored.likelihood.precision import in_float64
 from pymc_censored.scoring.joint import flat_priors
-from pymc_censored.scoring.subject import Block
+from pymc_censored.scoring.scorable import Block
 
 
-class OwnJoint:
+class CustomJoint:
     """`potentials` are those that hold no outcome; `unscored`, the outcomes that are left out."""
 
     n_integrated, log_constant = 0, 0.0

@@ -14,9 +14,9 @@ from pymc_censored.inference.importance import smoothed_log_weights
 from pymc_censored.likelihood.drawn import Drawn
 from pymc_censored.scoring import estimators
 from pymc_censored.scoring.estimators import Estimate
-from pymc_censored.scoring.penalties import PENALTIES, Rule, rules_for
+from pymc_censored.scoring.penalties import PENALTIES, PenaltyRule, rules_for
 from pymc_censored.scoring.pointwise import Tally
-from pymc_censored.scoring.subject import Subject
+from pymc_censored.scoring.scorable import Scorable
 
 #: Rows in one task. Each brings its whole group, at every node.
 _ROWS_AT_ONCE = 24
@@ -26,24 +26,24 @@ _MOST_MOVED_CELLS = 2e7
 _REPLACED = ("loo_excess", *(penalty.optimism for penalty in PENALTIES))
 
 
-def integrate_rough_rows(tally: Tally, subject: Subject) -> None:
+def integrate_rough_rows(tally: Tally, scorable: Scorable) -> None:
     """Put new leave-one-out figures in `tally`, for the rows that it marks as rough."""
-    block, rough = subject.blocks[0], np.flatnonzero(tally.rows["rough"])
+    block, rough = scorable.blocks[0], np.flatnonzero(tally.rows["rough"])
     if (effects := block.effects) is None or not effects.finest() or not rough.size:
         return
-    rules = rules_for(block, subject.observed)
+    rules = rules_for(block, scorable.observed)
 
     def score(rows: Integers) -> Tally:
         with np.errstate(all="ignore"):
             marginal, drawn = effects.without_each(rows)
-            return _score(subject, rules, rows, marginal, drawn, -marginal)
+            return _score(scorable, rules, rows, marginal, drawn, -marginal)
 
     def score_moved(row: Integers) -> Tally:
         with np.errstate(all="ignore"):
-            near = smoothed_log_weights(effects.without_each(row)[0], subject.r_eff)[0]
+            near = smoothed_log_weights(effects.without_each(row)[0], scorable.r_eff)[0]
             if (found := effects.moved_towards(int(row[0]), near[:, 0])) is None:
                 return score(row)
-            return _score(subject, rules, row, *found[0].without_each(row), found[1][:, None])
+            return _score(scorable, rules, row, *found[0].without_each(row), found[1][:, None])
 
     _replace(
         tally, np.array_split(rough, max(min(2, len(rough)), len(rough) // _ROWS_AT_ONCE)), score
@@ -63,18 +63,18 @@ def _replace(tally: Tally, chunks: list[Integers], score: Callable[[Integers], T
 
 
 def _score(
-    subject: Subject,
-    rules: list[Rule],
+    scorable: Scorable,
+    rules: list[PenaltyRule],
     positions: Integers,
     marginal: Floats,
     drawn: Drawn,
     ratios: Floats,
 ) -> Tally:
     """`ratios` are the log importance weights of the points behind `marginal` and `drawn`."""
-    tally, weights = Tally(len(positions), subject.draws), subject.observed.weights[positions]
-    every, exact = np.arange(len(positions)), subject.observed.kind[positions] == "exact"
-    log_weights = tally.smooth(every, -ratios, subject.r_eff)
-    conditional = subject.blocks[0].drawn(positions).log_likelihood()
+    tally, weights = Tally(len(positions), scorable.draws), scorable.observed.weights[positions]
+    every, exact = np.arange(len(positions)), scorable.observed.kind[positions] == "exact"
+    log_weights = tally.smooth(every, -ratios, scorable.r_eff)
+    conditional = scorable.blocks[0].drawn(positions).log_likelihood()
     centred, own_centred = conditional - conditional.mean(0), marginal - marginal.mean(0)
     found = estimators.loo_excess(own_centred, log_weights)
     # The excess is over the mean deviance, which stays conditional on the effect.

@@ -24,12 +24,22 @@ prepare: Compiled = None
 logpdf: Compiled = None
 logcdf: Compiled = None
 logsf: Compiled = None
-LOWEST, HIGHEST, DISCRETE = -math.inf, math.inf, False
+#: The lower end of the support. `kernel.py` puts the family's own in place of these three.
+LOWEST = -math.inf
+#: The upper end of the support.
+HIGHEST = math.inf
+#: Whether the values are whole numbers.
+DISCRETE = False
 
 # Two tails closer than this on the log scale would lose digits when subtracted.
 NARROW = 1e-3
+#: The rounding error that is allowed for in a log tail, when two are subtracted.
 TAIL_ERROR = 1e-13
-FEW_COUNTS, MOST_COUNTS = 4, 10_000
+#: An interval of so few counts is summed directly, with no tails to subtract.
+FEW_COUNTS = 4
+#: One of more counts than this is never summed, since that would be slow.
+MOST_COUNTS = 10_000
+#: The Gauss-Legendre rule for a narrow interval of a continuous law.
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 

@@ -21,7 +21,13 @@ from pymc_censored.model.terms.base import Estimand, Setting, prefix_of, storabl
 from pymc_censored.model.terms.curves import Curve
 from pymc_censored.model.terms.fields import Hold, Variables
 from pymc_censored.model.terms.groups import Group
-from pymc_censored.model.terms.waves import MOST_ALONG, Waves, correlation, likely_lengths, scales
+from pymc_censored.model.terms.hilbert_basis import (
+    MOST_ALONG,
+    HilbertBasis,
+    correlation,
+    likely_lengths,
+    scales,
+)
 
 #: Two places have one distance, which cannot tell a field's length from its sd.
 _FEWEST_PLACES = 3
@@ -36,7 +42,7 @@ _TOO_TIGHT = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
-class Surface:
+class GaussianProcess:
     """One ``gp()`` term: its basis, its priors and the names of its variables."""
 
     prefix: str
@@ -46,7 +52,7 @@ class Surface:
     #: The distinct points of the fitted rows, and each row's place among them.
     places: Floats
     codes: Integers
-    waves: Waves
+    waves: HilbertBasis
     #: The priors of the sd and the length scale, and their starting values.
     priors: Mapping[str, Prior]
     starts: Mapping[str, float]
@@ -135,14 +141,14 @@ class Surface:
 
 
 @dataclass(frozen=True)
-class Surfaces:
+class GaussianProcesses:
     functions: ClassVar[tuple[str, ...]] = ("gp",)
 
-    fields: tuple[Surface, ...]
+    fields: tuple[GaussianProcess, ...]
 
     @classmethod
     def settle(cls, setting: Setting) -> Self:
-        found: dict[frozenset[str], Surface] = {}
+        found: dict[frozenset[str], GaussianProcess] = {}
         for position, call in enumerate(setting.design.calls):
             if call.function == "gp":
                 surface = _settle(setting, position)
@@ -206,7 +212,7 @@ class Surfaces:
             low, high = np.array(own["box"], float).reshape(2, n_axes)
             if not (own["gap"] > 0 and 0 < own["k"] <= MOST_ALONG[n_axes] and (low <= high).all()):
                 raise DataError(f"The basis of its {fresh.label} is not one that can be made.")
-            waves = Waves(low, high, float(own["gap"]), int(own["k"]))
+            waves = HilbertBasis(low, high, float(own["gap"]), int(own["k"]))
             priors = {part: as_prior(own[part]) for part in fresh.priors}
             surfaces.append(replace(fresh, waves=waves, priors=priors))
         return replace(self, fields=tuple(surfaces))
@@ -220,7 +226,7 @@ def _summed(heights: Numeric, along_axes: list[Numeric]) -> Numeric:
     return ((heights.reshape((first.shape[1], second.shape[1])).T @ first.T) * second.T).sum(0)
 
 
-def _settle(setting: Setting, position: int) -> Surface:
+def _settle(setting: Setting, position: int) -> GaussianProcess:
     call, weights, prefix = setting.design.calls[position], setting.weights, prefix_of(setting.name)
     coordinates = tuple(str(cells.name) for cells in _coordinates(call))
     places, codes = np.unique(_points(call, slice(None)), axis=0, return_inverse=True)
@@ -230,7 +236,7 @@ def _settle(setting: Setting, position: int) -> Surface:
             f"{call.label!r} needs {_FEWEST_PLACES} different places, but has {len(seen)}. Use a "
             "factor that names the place instead."
         )
-    radius, spread = float(np.sqrt(seen.var(0).sum())), setting.reach.spread
+    radius, spread = float(np.sqrt(seen.var(0).sum())), setting.data_scale.spread
     priors = {
         "sd": Prior("HalfStudentT", nu=3, sigma=spread),
         "length": Prior("LogNormal", mu=float(np.log(radius / 2)), sigma=0.8),
@@ -246,13 +252,13 @@ def _settle(setting: Setting, position: int) -> Surface:
             f"The prior {priors['length']} on the length of {terms[0]} is far from the distances "
             f"between its places, which are about {radius:.3g}. Give it in the coordinates' units."
         )
-    return Surface(
+    return GaussianProcess(
         prefix=prefix,
         position=position,
         coordinates=coordinates,
         places=places,
         codes=codes,
-        waves=Waves.for_lengths(seen, short, long, *_options(call)),
+        waves=HilbertBasis.for_lengths(seen, short, long, *_options(call)),
         priors=priors,
         starts={"sd": 0.5 * spread, "length": float(length)},
     )

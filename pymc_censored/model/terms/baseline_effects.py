@@ -17,7 +17,7 @@ from pymc_censored.data.formula import Design
 from pymc_censored.data.formula.calls import Call
 from pymc_censored.likelihood.priors import Prior, as_prior, as_text
 from pymc_censored.model.building import Builder, Graph
-from pymc_censored.model.terms.base import Bendable, Estimand, Setting, moments
+from pymc_censored.model.terms.base import Estimand, FlexibleBaseline, Setting, moments
 from pymc_censored.model.terms.walks import Walks, centred_sums
 
 #: Times at which a curve is drawn, evenly and again at even shares of the events.
@@ -25,7 +25,7 @@ _POINTS = 100
 
 
 @dataclass(frozen=True)
-class Bend:
+class BaselineEffect:
     """One ``strata()`` or ``tv()`` term."""
 
     walks: Walks
@@ -41,13 +41,13 @@ class Bend:
 
 
 @dataclass(frozen=True)
-class Bends:
+class BaselineEffects:
     """A kind of term that adds nothing to the predictor itself."""
 
     functions: ClassVar[tuple[str, ...]]
     default_prior: ClassVar[Prior]
 
-    bends: tuple[Bend, ...]
+    bends: tuple[BaselineEffect, ...]
     setting: Setting
 
     @staticmethod
@@ -73,17 +73,17 @@ class Bends:
         return cls(tuple(cls._bend(call, setting, baseline) for call in calls), setting)
 
     @classmethod
-    def _bend(cls, call: Call, setting: Setting, baseline: Bendable) -> Bend:
+    def _bend(cls, call: Call, setting: Setting, baseline: FlexibleBaseline) -> BaselineEffect:
         columns = setting.design.terms[cls.ordinary(call).strip("`")]
         matrix = setting.design.matrix[:, list(columns)]
         centre, scales = moments(matrix, setting.weights)
         mixing = cls.mixing(matrix[setting.weights > 0], scales)
         prior = setting.user.find(f"sd({call.label})", link="log") or cls.default_prior
         walks = Walks(call.label, prior, len(baseline.shares) - 1, mixing.shape[1])
-        return Bend(walks, columns, centre, mixing)
+        return BaselineEffect(walks, columns, centre, mixing)
 
     @property
-    def baseline(self) -> Bendable:
+    def baseline(self) -> FlexibleBaseline:
         assert self.setting.baseline is not None
         return self.setting.baseline
 
@@ -117,14 +117,16 @@ class Bends:
             # Rows that share a baseline can be scored by one matrix product.
             yield self._heights(bend, draws, loadings[:1] if _alike(loadings) else loadings)
 
-    def _heights(self, bend: Bend, draws: Draws, loadings: Floats) -> Floats:
+    def _heights(self, bend: BaselineEffect, draws: Draws, loadings: Floats) -> Floats:
         steps = draws[bend.walks.steps].reshape(-1, bend.walks.length)
         heights = (centred_sums(self.baseline.shares).T @ steps.T).reshape(-1, bend.walks.number)
         shape = bend.walks.length + 1, len(draws[bend.walks.steps]), len(loadings)
         # Each coefficient's values stay together in memory, as a law takes them.
         return np.moveaxis(np.dot(heights, loadings.T).reshape(shape), 0, -1)
 
-    def log_hazard(self, bend: Bend, draws: Draws, values: Floats, times: Floats) -> Floats:
+    def log_hazard(
+        self, bend: BaselineEffect, draws: Draws, values: Floats, times: Floats
+    ) -> Floats:
         """(draws, times), where the bend's columns have these `values` and all else is average."""
         design, baseline = self.setting.design, self.baseline
         row = moments(design.matrix, self.setting.weights)[0]
@@ -156,7 +158,7 @@ class Bends:
         if [np.shape(x["mix"]) for x in saved] != [x.mixing.shape for x in self.bends]:
             raise DataError("Its priors are not for the terms of its formula.")
         bends = (
-            Bend(
+            BaselineEffect(
                 replace(bend.walks, prior=as_prior(own["prior"])),
                 bend.columns,
                 np.array(own["centre"], float).reshape(bend.centre.shape),

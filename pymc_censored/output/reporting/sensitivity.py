@@ -19,7 +19,7 @@ from pymc_censored.base.errors import DataError, listing
 from pymc_censored.inference.posterior import Posterior
 from pymc_censored.model.terms.base import Estimand
 from pymc_censored.output.reporting import words
-from pymc_censored.output.reporting.parts import Picture, Signal, Table, picture
+from pymc_censored.output.reporting.parts import Picture, ReportTable, Signal, picture
 
 _CAPTION = (
     "The estimate under each assumption. The band is its interval; where the band meets the flat "
@@ -28,7 +28,7 @@ _CAPTION = (
 _MOST_TERMS = 4
 
 
-class Doubts:
+class SensitivitySection:
     def __init__(self, analysis: Analysis, posterior: Posterior) -> None:
         if not isinstance(analysis, Analysis) or not _same(
             scenarios_of(analysis).fitted, posterior
@@ -62,7 +62,7 @@ class Doubts:
         return []
 
     @property
-    def table(self) -> Table:
+    def table(self) -> ReportTable:
         table = self.analysis.table.set_index(["term", "delta"])[["median", "lower", "upper"]]
 
         def cell(term: Estimand, delta: float) -> str:
@@ -78,16 +78,16 @@ class Doubts:
             ]
             for delta, share in self.analysis.scenarios["share_below"].items()
         ]
-        return Table(["Delta", "Lower part", *titles], lines)
+        return ReportTable(["Delta", "Lower part", *titles], lines)
 
     @property
     def pictures(self) -> list[Picture]:
         return [picture(partial(self._draw, term), _CAPTION) for term in self.terms]
 
     @property
-    def prior_table(self) -> Table:
+    def prior_table(self) -> ReportTable:
         table = priors.formatted(self.priors).set_axis(["Priors", "Data", "Note"], axis=1)
-        return Table.of(table, "Term", ["Note"])
+        return ReportTable.of(table, "Term", ["Note"])
 
     def _draw(self, term: Estimand, ax: Axes) -> None:
         plots.sensitivity(self.analysis, term=term.label, ax=ax)

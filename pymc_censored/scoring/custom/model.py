@@ -18,16 +18,16 @@ from pymc_censored.inference.nuts.density import Density
 from pymc_censored.inference.settings import Settings
 from pymc_censored.likelihood.custom.likelihoods import sources_of
 from pymc_censored.model.pymc_model import hold
-from pymc_censored.scoring.own_joint import OwnJoint
-from pymc_censored.scoring.own_rows import AtDraws, Outcomes
-from pymc_censored.scoring.sampled_data import as_sampled, unconstrained
-from pymc_censored.scoring.subject import Refit, Refitter, Subject, once
+from pymc_censored.scoring.custom.joint import CustomJoint
+from pymc_censored.scoring.custom.outcomes import AtDraws, Outcomes
+from pymc_censored.scoring.custom.sampled_data import as_sampled, unconstrained
+from pymc_censored.scoring.scorable import Refit, Refitter, Scorable, once
 
 #: With more parameters a refit is only centred, since whitening costs their square a step.
 _MOST_WHITENED = 500
 
 
-def model_subject(idata: Any, model: Any, var_names: Sequence[str] | None = None) -> Subject:
+def scorable_model(idata: Any, model: Any, var_names: Sequence[str] | None = None) -> Scorable:
     if model is None and (model := pm.Model.get_context(error_if_none=False)) is None:
         raise DataError("Give the model too: pc.criteria(idata, model=model).")
     if "posterior" not in getattr(idata, "children", ()):
@@ -50,7 +50,7 @@ def model_subject(idata: Any, model: Any, var_names: Sequence[str] | None = None
         )
     unscored = [rv.name for rv in model.observed_RVs if rv.name not in encoded]
     settings = Settings(draws=length, tune=1000, chains=chains, cores=1)
-    return Subject(
+    return Scorable(
         observed=outcomes.observed(free),
         blocks=outcomes.blocks(free),
         chains=chains,
@@ -58,7 +58,12 @@ def model_subject(idata: Any, model: Any, var_names: Sequence[str] | None = None
         r_eff=relative_efficiency(free, chains),
         refitter=partial(_ModelRefitter, model, var_names, free, settings),
         joint=partial(
-            OwnJoint, model, partial(_unbounded, model, free), outcomes.blocks, potentials, unscored
+            CustomJoint,
+            model,
+            partial(_unbounded, model, free),
+            outcomes.blocks,
+            potentials,
+            unscored,
         ),
         caveats=tuple(caveats),
     )

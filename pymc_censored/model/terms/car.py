@@ -51,7 +51,7 @@ class GivenNeighbours(Group):
 
 
 @dataclass(frozen=True, kw_only=True)
-class AreaMap:
+class CarField:
     """One ``car()`` term: its map, its priors and the names of its variables."""
 
     prefix: str
@@ -134,11 +134,11 @@ class AreaMap:
 
 
 @dataclass(frozen=True)
-class Areas:
+class CarFields:
     functions: ClassVar[tuple[str, ...]] = ("car",)
 
     design: Design
-    fields: tuple[AreaMap, ...]
+    fields: tuple[CarField, ...]
 
     @classmethod
     def settle(cls, setting: Setting) -> Self:
@@ -200,19 +200,19 @@ class Areas:
         )
         return replace(self, fields=tuple(fields))
 
-    def _codes(self, field: AreaMap, design: Design, rows: RowIndex) -> Integers:
+    def _codes(self, field: CarField, design: Design, rows: RowIndex) -> Integers:
         if design is self.design:
             return field.codes[rows]
         return area_codes(design.calls[field.position], field.areas, rows)
 
 
-def _settle(setting: Setting, position: int) -> AreaMap:
+def _settle(setting: Setting, position: int) -> CarField:
     call, neighbours = setting.design.calls[position], setting.neighbours
     assert neighbours is not None, "check_areas has seen to it"
     areas = neighbours.with_those_of(call)
     places = {area: place for place, area in enumerate(areas)}
     pairs = np.sort([[places[area] for area in pair] for pair in neighbours.pairs])
-    codes, spread = area_codes(call, areas), setting.reach.spread
+    codes, spread = area_codes(call, areas), setting.data_scale.spread
     sizes = np.bincount(codes, setting.weights)
     has_noise = bool(setting.family and get_family(setting.family).parameters)
     share = (
@@ -220,7 +220,7 @@ def _settle(setting: Setting, position: int) -> AreaMap:
         if has_noise and sizes[sizes > 0].mean() < _FEWEST_ROWS_AN_AREA
         else Prior("Beta", 1, 1)
     )
-    field = AreaMap(
+    field = CarField(
         prefix=prefix_of(setting.name),
         position=position,
         column=str(call.arguments[0].name),

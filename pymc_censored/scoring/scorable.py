@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_censored.base.types import Floats, Integers, RowIndex
-from pymc_censored.inference.independence.walking import Proposal
+from pymc_censored.inference.independence.metropolis import Proposal
 from pymc_censored.likelihood.drawn import Drawn
 from pymc_censored.likelihood.kernels.compiling import COMPILE_LOCK
 from pymc_censored.scoring.effects import Effects
@@ -101,7 +101,7 @@ class Joint(Protocol):
 
 
 @dataclass(frozen=True)
-class Subject:
+class Scorable:
     observed: Observed
     blocks: Sequence[Block]
     chains: int

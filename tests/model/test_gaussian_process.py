@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import pymc_censored as pc
 from pymc_censored.model.freezing import freeze, thaw, used_table
-from pymc_censored.model.terms.waves import Waves, scales
+from pymc_censored.model.terms.hilbert_basis import HilbertBasis, scales
 from tests.model.places import matern, points_table, posed_at_random, posed_with, specified
 
 TABLE = points_table()
@@ -34,7 +34,7 @@ def test_the_basis_is_that_of_pymc(n_axes):
     import pymc as pm
 
     points = POINTS[:, :n_axes]
-    waves = Waves.for_lengths(points, 1, 1, k=9, c=1.6)
+    waves = HilbertBasis.for_lengths(points, 1, 1, k=9, c=1.6)
     with pm.Model():
         theirs = pm.gp.HSGP(
             m=[len(each) for each in waves.frequencies],
@@ -51,7 +51,7 @@ def test_the_basis_is_that_of_pymc(n_axes):
 @given(st.integers(1, 2), st.floats(1, 20), st.floats(-1e6, 1e6))
 def test_a_chosen_basis_is_close_to_the_exact_covariance(n_axes, length, origin):
     points = POINTS[:, :n_axes] + origin
-    waves = Waves.for_lengths(points, length, length, None, None)
+    waves = HilbertBasis.for_lengths(points, length, length, None, None)
     gaps = covariance_of(waves, points, length) - matern(points, points, length)
     # Each wall takes at most the correlation at twice its distance, which is 2.8%.
     assert np.abs(gaps).max() < waves.left_out(length) + 2 * n_axes * 0.028
@@ -61,7 +61,7 @@ def test_a_chosen_basis_is_close_to_the_exact_covariance(n_axes, length, origin)
 @pytest.mark.parametrize("n_axes", [1, 2])
 def test_a_large_basis_converges_and_a_small_one_lacks_what_it_says(n_axes):
     points = POINTS[:, :n_axes]
-    large, small = (Waves.for_lengths(points, 2, 2, k, c=2.5) for k in (80, 9))
+    large, small = (HilbertBasis.for_lengths(points, 2, 2, k, c=2.5) for k in (80, 9))
     assert np.abs(covariance_of(large, points, 2) - matern(points, points, 2)).max() < 1e-3
     lacking = 1 - np.diag(covariance_of(small, points, 2)).mean()
     assert 0.6 * small.left_out(2) < lacking < small.left_out(2)

@@ -1,0 +1,1 @@
+"""Criteria for a user's own PyMC model. These files import PyMC."""
