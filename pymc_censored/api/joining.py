@@ -31,7 +31,7 @@ from pymc_censored.data.formula.events import Event, with_blanks_censored
 from pymc_censored.data.formula.frames import as_frame, label
 from pymc_censored.inference.posterior import posterior_of
 from pymc_censored.inference.settings import Settings
-from pymc_censored.model.request import CauseRequest
+from pymc_censored.model.request import Request
 from pymc_censored.model.spec import Request, specify
 
 _OWN_OPTIONS = ("cause", "censored", "family", "shared", "start")
@@ -250,4 +250,4 @@ def _read_options(
     )
     seed = secrets.randbelow(2**31) if seed is None else seed
     sampler.setdefault("progressbar", True)
-    return CauseRequest(formula=formula, **model), Settings(seed=seed, **sampler)
+    return Request(formula=formula, **model), Settings(seed=seed, **sampler)

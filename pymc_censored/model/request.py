@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, Literal
+from typing import Literal
 
 from pymc_censored.base.errors import DataError, suggest
 from pymc_censored.base.types import Floats
@@ -36,8 +36,6 @@ class Request:
     labels: Labels | None = None
     missing: Literal["error", "drop"] = "error"
     neighbours: Borders | None = None
-    #: Whether the times of events must stay exact, whatever a remedy would gain by intervals.
-    exact_times: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         # They may come from an iterator, which can be read only once.
@@ -46,12 +44,6 @@ class Request:
     @property
     def borders(self) -> Neighbours | None:
         return None if self.neighbours is None else Neighbours.of(self.neighbours)
-
-
-class CauseRequest(Request):
-    """The request for one of several competing causes."""
-
-    exact_times = True
 
 
 @dataclass(frozen=True, kw_only=True)

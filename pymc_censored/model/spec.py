@@ -327,10 +327,10 @@ def read(
         labels=rows.data.index,
         open_ends=True,
         strict_limits=True,
-        remedy_for_end=partial(remedy_for_end, rows, exact_times=request.exact_times),
+        remedy_for_end=partial(remedy_for_end, rows),
     )
     if to_fit:
-        doubts = implausible(rows, family, exact_times=request.exact_times)
+        doubts = implausible(rows, family)
         rows = replace(rows, warnings=tuple(dict.fromkeys([*rows.warnings, *doubts])))
     notes = check_series(rows, request, family)
     notes += check_subjects(rows, family, cured=has_cure(request))

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from pymc_censored.answers.cases import check_room, split
 from pymc_censored.answers.labelling import by_line, clear_of, labelled
 from pymc_censored.answers.predictions import Average, columns_to_pool, is_pooled
+from pymc_censored.answers.questions import refuse_durations
 from pymc_censored.answers.states.cohorts import Cohort
 from pymc_censored.answers.states.flows import Grid, Kind, Scheme, solve
 from pymc_censored.answers.states.grids import choose_grid
@@ -66,6 +67,7 @@ def ask(
 ) -> StateQuestion:
     if kind not in (kinds := get_args(Kind.__value__)):
         raise DataError(f"There is no prediction of the kind {kind!r}. {suggest(kind, kinds)}")
+    refuse_durations(at=at, given=given)
     labels = [] if at is None else np.asarray(at, dtype=object).ravel().tolist()
     if not labels:
         raise DataError("Say at which times, as in at=[12, 60].")

@@ -9,8 +9,7 @@ from pymc_censored.likelihood.families.base import Family
 from pymc_censored.model.plausibility import columns, limits, placeholders, repeats, times, units
 
 
-def implausible(rows: Rows, family: Family, *, exact_times: bool) -> list[str]:
-    """With `exact_times`, no remedy makes intervals of the times."""
+def implausible(rows: Rows, family: Family) -> list[str]:
     return [
         *limits.idle_limits(rows),
         *limits.reversed_flag(rows),
@@ -23,6 +22,6 @@ def implausible(rows: Rows, family: Family, *, exact_times: bool) -> list[str]:
         *columns.flags_of_covariates(rows),
         *columns.dates_as_numbers(rows),
         *repeats.repeated_subjects(rows),
-        *times.heavy_ties(rows, family, exact_times=exact_times),
+        *times.heavy_ties(rows, family),
         *times.times_as_normal(rows, family),
     ]

@@ -23,7 +23,7 @@ _MOST_DECIMALS = 4
 _SDS_ABOVE_ZERO = 2
 
 
-def heavy_ties(rows: Rows, family: Family, *, exact_times: bool) -> Iterator[str]:
+def heavy_ties(rows: Rows, family: Family) -> Iterator[str]:
     """A flexible baseline bends into the ties, which biases every ratio."""
     value, outcome = rows.parts.value, rows.outcome
     if not family.takes_knots or value is None or is_vouched_for(value):
@@ -35,13 +35,7 @@ def heavy_ties(rows: Rows, family: Family, *, exact_times: bool) -> Iterator[str
     if events < _FEWEST_EVENTS or sizes @ (sizes - 1) <= _HEAVY * events * (events - 1):
         return
     step = grid_step(times)
-    if exact_times:
-        remedy = (
-            "The times of competing events cannot be given to rounded(), so pass "
-            "family='weibull_ph', whose baseline cannot bend so."
-        )
-    else:
-        remedy = _as_rounded(rows, "..." if step is None else f"{step:.10g}")
+    remedy = _as_rounded(rows, "..." if step is None else f"{step:.10g}")
     yield (
         f"The times in {rows.outcome_name!r} are heavily tied: {sizes.max():,.0f} of the "
         f"{events:,.0f} events are at {times[sizes.argmax()]:g}. Read as exact, they bend the "
@@ -61,7 +55,7 @@ def _as_rounded(rows: Rows, step: str) -> str:
     )
 
 
-def remedy_for_end(rows: Rows, end: float, *, exact_times: bool) -> str:
+def remedy_for_end(rows: Rows, end: float) -> str:
     """For exact values at an end of the family's range, such as events at time 0."""
     parts, lower = rows.parts, rows.outcome.lower
     is_floor = end == 0
@@ -78,8 +72,8 @@ def remedy_for_end(rows: Rows, end: float, *, exact_times: bool) -> str:
         return f"If they mean '{word} a limit', write {call}, with that limit."
     times = np.unique(lower[np.isfinite(lower) & (lower >= 0)])
     step = grid_step(times)
-    if step is None or exact_times:
-        half = (step or times[times > 0].min(initial=np.inf)) / 2
+    if step is None:
+        half = times[times > 0].min(initial=np.inf) / 2
         moved = parts.with_value(f"pmax({{}}, {half:.6g})" if np.isfinite(half) else "...")
         return f"To put them halfway to the next time that can be recorded, write {moved}."
     down, nearest = (

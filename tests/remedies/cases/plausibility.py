@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from pymc_censored.model.request import CauseRequest
 from tests.remedies.cases.asking import both, bounds, columns, detected, gives, model, survival
 from tests.remedies.following import Case, instead_of, option, outcome, value_of
 
@@ -177,12 +176,6 @@ CASES = [
         outcome("Surv(I("),
         right=survival(YEARS.time, YEARS.e),
     ),
-    Case(
-        "heavy ties of a competing cause",
-        model("Surv(time, e)", YEARS, family="spline_ph", kind=CauseRequest),
-        option("family"),
-        right=survival(YEARS.time, YEARS.e),
-    ),
     *(
         Case(
             f"an event at time 0, rounded {direction}",
@@ -193,10 +186,10 @@ CASES = [
         for nth, (direction, before) in enumerate([("down", 0), ("to the nearest", 0.5)])
     ),
     Case(
-        "a competing event at time 0",
-        lognormal("Surv(t, e)", EARLY, kind=CauseRequest),
+        "an event at time 0, among times on no grid",
+        lognormal("Surv(t, e)", EARLY | {"t": [0, 0, 1, 2.718281, 4, 5]}),
         outcome("Surv("),
-        right=survival([0.5, 0.5, 1, 2, 4, 5], EARLY["e"]),
+        right=survival([0.5, 0.5, 1, 2.718281, 4, 5], EARLY["e"]),
     ),
     Case(
         "a concentration of 0",
