@@ -32,7 +32,7 @@ from pymc_censored.data.formula.frames import as_frame, label
 from pymc_censored.inference.posterior import posterior_of
 from pymc_censored.inference.settings import Settings
 from pymc_censored.model.request import Request
-from pymc_censored.model.spec import Request, specify
+from pymc_censored.model.spec import specify
 
 _OWN_OPTIONS = ("cause", "censored", "family", "shared", "start")
 
