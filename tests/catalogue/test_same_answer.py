@@ -83,7 +83,7 @@ def test_new_rows_may_have_their_labels_in_other_types(name):
 def test_the_fitted_table_may_be_passed_as_new(name):
     before, table = baseline(name), MODELS[name].table()
     if MODELS[name].options.get("missing") == "drop":
-        table = table.dropna()
+        table = table.dropna(subset="first_ill")
     for options in {}, {"average": True}:
         found, expected = (
             before.fit.predict(new, kind="cdf", at=before.at, seed=1, **options)["mean"]

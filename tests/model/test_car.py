@@ -169,7 +169,7 @@ def test_units_of_several_areas_say_that_the_effects_stay():
     fit = exact_posterior(TABLE, 1.0, 0.7, 3.0, 200)
     found = quietly(fit.criteria, unit=TABLE["area"] // 3, evidence=True)
     assert np.isnan(found.log_evidence)
-    for phrase in ("car(area) stay conditional", "the field car(area) has too many effects"):
+    for phrase in ("car(area) stay conditional", "car(area) has too many effects"):
         assert phrase in " ".join(found.caveats)
 
 

@@ -29,7 +29,7 @@ type _Reached = Callable[[np.ndarray, RowIndex], np.ndarray]
 _FAR_TAIL = -25.0
 #: A count's CDF reaches a target that it misses by no more than this share of its logarithm.
 #: Otherwise rounding would choose between two counts when the target is the top of a step.
-STEP_SLACK = 1e-12
+STEP_SLACK = 1e-13
 
 
 def invert(

@@ -8,7 +8,7 @@ from numpy import inf, isnan
 from numpy.testing import assert_equal
 
 from pymc_censored.base.errors import DataError
-from pymc_censored.data.formula.values import read_ranges
+from pymc_censored.data.formula.values import read_ranges, split_cell
 
 quick = settings(max_examples=150)
 
@@ -95,3 +95,7 @@ def test_any_text_is_ordered_bounds_or_missing_or_refused(cell):
         assert "row 0" in str(error)
     else:
         assert lower <= upper or (isnan(lower) and isnan(upper))
+
+
+def test_decilitres_are_no_detection_limit():
+    assert split_cell("5 dl") is None

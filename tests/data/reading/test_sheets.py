@@ -153,7 +153,7 @@ def test_a_format_means_what_the_same_text_would(save, shown):
     book.active["A4"].number_format = '"' + shown.format('"0.00"') + '"'
     book.save(path)
     table, typed = pc.read_table(path), {"y": ["0.3", "0.4", shown.format(0.05)]}
-    if "(" in shown or "<" in shown:
+    if shown != "less than {}":
         assert ends("y", table) == ends("y", typed)
     else:
         assert refusal("y", table) == refusal("y", typed)
