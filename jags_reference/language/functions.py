@@ -11,6 +11,8 @@ from jags_reference.language.syntax import SIZES, Call, Expression, Obstacle, pa
 from pymc_censored.base.types import Floats, Integers
 
 MOST_NODES = 2_000_000
+#: JAGS's equals() holds for numbers that differ by less than this, whatever their size.
+EQUALS_TOLERANCE = 16 * float(np.finfo(float).eps)
 #: No model can spell these two. A range whose length differs from turn to turn is made as long as
 #: the longest by repeating its end; the second says which of its places are real.
 PADDED = ".padded"
@@ -112,7 +114,7 @@ FUNCTIONS: dict[str, Callable[..., Floats]] = {
     "<": _test(np.less),
     "<=": _test(np.less_equal),
     "==": _test(np.equal),
-    "equals": _test(np.equal),
+    "equals": lambda x, y: (np.abs(x - y) < EQUALS_TOLERANCE).astype(float),
     "!=": _test(np.not_equal),
     "&&": _test(np.logical_and),
     "||": _test(np.logical_or),

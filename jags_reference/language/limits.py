@@ -17,7 +17,7 @@ from jags_reference.language.syntax import (
     Relation,
     parts_of,
 )
-from jags_reference.language.trees import call, is_call, spelling
+from jags_reference.language.trees import call, is_call, spelling, substituted
 from jags_reference.language.values import Term
 
 #: An observed node of these says where another value lies.
@@ -25,6 +25,8 @@ LIMITING = ("dinterval", "dround")
 #: No real spelling of a limit is nested more deeply, and the search recurses.
 _DEEPEST = 30
 _INVERSES = {"log": "exp", "exp": "log", "logit": "ilogit", "ilogit": "logit"}
+#: Holds the place of the censored node in a comparison. No model can spell it.
+_SUBJECT = Name(".subject")
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,12 @@ class _Test:
     cut: Expression
     above: bool
     or_equal: bool
+    #: The side of the comparison that was solved, as it was written, around `_SUBJECT`.
+    side: Expression = _SUBJECT
+    #: Whether `cut` was computed by undoing that side, which may round it.
+    is_rounded: bool = False
+    #: The comparison as it was written, but 1 where `_SUBJECT` is above the cut and 0 below.
+    is_beyond: Expression | None = None
 
     def negated(self) -> "_Test":
         return replace(self, above=not self.above, or_equal=not self.or_equal)
@@ -66,7 +74,9 @@ def limit_in(graph: Graph, relation: Relation) -> Limit | None:
         if test is None or not test.above:
             return None
         plain = name == "dinterval" and test.subject is arguments[0]
-        return Limit(test.subject, test.cut, place, plain)
+        if name == "dinterval":
+            test = replace(test, is_beyond=call(">", test.side, cuts))
+        return Limit(test.subject, _cut(graph, test), place, plain)
     if not ((name, len(arguments)) == ("dbern", 1) or _is_one_trial(graph, relation)):
         return None
     if test := _test(graph, arguments[0], _DEEPEST):
@@ -124,6 +134,10 @@ def _is_one_trial(graph: Graph, relation: Relation) -> bool:
 def _cut(graph: Graph, test: _Test) -> Expression:
     """For a count, "at least 5" is "above 4"."""
     counts = any(is_discrete(x.distribution) for x, _ in graph.relations[test.subject.name])
+    if counts and test.is_rounded and test.is_beyond:
+        # exp(log(5)) is just below 5, so the user's own comparison places the nearest count.
+        nearest = call("round", test.cut)
+        return call("-", nearest, substituted(test.is_beyond, {_SUBJECT.name: nearest}))
     return call(BEFORE, test.cut) if counts and test.above == test.or_equal else test.cut
 
 
@@ -190,7 +204,11 @@ def _compared(graph: Graph, high: Expression, low: Expression, *, or_equal: bool
     """Of two nodes that are compared, the censored one is the one with a value for each row."""
     tests = [_solved(graph, high, low), (test := _solved(graph, low, high)) and test.negated()]
     best = max(filter(None, tests), key=lambda x: _claim(graph, x.subject), default=None)
-    return best and replace(best, or_equal=or_equal)
+    if best is None:
+        return None
+    sides = (best.side, low) if best is tests[0] else (high, best.side)
+    holds = call(">=" if or_equal else ">", *sides)
+    return replace(best, or_equal=or_equal, is_beyond=holds if best.above else call("-", 1, holds))
 
 
 def _claim(graph: Graph, subject: Name) -> tuple[bool, int]:
@@ -228,9 +246,11 @@ def _solved(
             ways = [(left, call("*", cut, right), True)]
         case function, (inner,) if function in _INVERSES:
             ways = [(inner, call(_INVERSES[function], cut), True)]
-    tests = []
+    tests, is_exact = [], value.function == "-" and cut == Number(0)
     for part, its_cut, rises in ways:
         if test := _solved(graph, part, its_cut, depth - 1):
+            side = call(value.function, *(test.side if x is part else x for x in value.arguments))
+            test = replace(test, side=side, is_rounded=test.is_rounded or not is_exact)
             tests.append(test if rises else replace(test, above=not test.above))
     return max(tests, key=lambda x: _claim(graph, x.subject), default=None)
 

@@ -8,7 +8,7 @@ from pytensor.gradient import disconnected_grad
 from pytensor.graph import Variable
 from scipy import special
 
-from jags_reference.language.functions import FUNCTIONS
+from jags_reference.language.functions import EQUALS_TOLERANCE, FUNCTIONS
 from pymc_censored.base.types import Floats, Numeric, Tensor
 
 
@@ -36,20 +36,26 @@ def step(x: Numeric) -> Numeric:
 
 
 def equals(x: Numeric, y: Numeric) -> Numeric:
+    """JAGS's ``equals``, which forgives rounding."""
+    return number(abs(number(x) - number(y)) < EQUALS_TOLERANCE)
+
+
+def same(x: Numeric, y: Numeric) -> Numeric:
+    """JAGS's ``==``, which is exact."""
     return number(pt.eq(x, y) if library(x, y) is pt else x == y)
 
 
 def times(x: Numeric, y: Numeric) -> Numeric:
     """In JAGS 0 times anything is 0, which ``y * log(y / mu)`` relies on."""
-    return ifelse(either(equals(x, 0), equals(y, 0)), 0.0, x * y)
+    return ifelse(either(same(x, 0), same(y, 0)), 0.0, x * y)
 
 
 def both(x: Numeric, y: Numeric) -> Numeric:
-    return (1 - equals(x, 0)) * (1 - equals(y, 0))
+    return (1 - same(x, 0)) * (1 - same(y, 0))
 
 
 def either(x: Numeric, y: Numeric) -> Numeric:
-    return 1 - equals(x, 0) * equals(y, 0)
+    return 1 - same(x, 0) * same(y, 0)
 
 
 def ifelse(test: Numeric, yes: Numeric, no: Numeric) -> Numeric:
