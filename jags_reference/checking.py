@@ -37,6 +37,8 @@ _ONLY_TRANSITIONS = (
     "Each transition is compared on its own. JAGS does not check what is worked out from them "
     "together: the probabilities of states, and the criteria of whole subjects."
 )
+#: Beyond this median, a correlation's mean is set by its rare moves towards 0.
+_NEARLY_1 = 0.95
 
 
 def crosscheck(
@@ -151,6 +153,12 @@ def _check(posterior: Posterior, script: Script, iterations: int | None, seed: i
         gap, rows = compare_deviances(posterior, script, run)
         criteria, notes = _criteria(posterior, script, run, rows)
         pairs |= criteria
+    for label in _correlations_at_0(posterior):
+        pairs |= {(label, x): replace(pairs[label, x], judged=False) for x in ("mean", "sd")}
+        notes.append(
+            f"Only the quantiles of {label} are judged. Far from a covariate's 0 it is nearly "
+            "always 1 or -1, so its mean and sd rest on a few draws."
+        )
     table, limit = tabulate(pairs)
     return Crosscheck(
         table=table,
@@ -168,6 +176,16 @@ def _check(posterior: Posterior, script: Script, iterations: int | None, seed: i
             *poor_mixing("JAGS", _mixing_of(theirs), f"Pass iterations={4 * length}."),
         ),
     )
+
+
+def _correlations_at_0(posterior: Posterior) -> list[str]:
+    """Those of random effects as written that lie against an end of their range."""
+    return [
+        term.label
+        for term in posterior.estimands
+        if term.prior and term.prior.name == "LKJ"
+        if abs(np.median(term.of(posterior.draws))) > _NEARLY_1
+    ]
 
 
 def _mixing_of(series: dict[str, np.ndarray]) -> dict[str, dict[str, float]]:
