@@ -272,13 +272,13 @@ def test_many_covariates_or_extreme_units_give_the_t_posterior(rows, columns, un
 def counted_attempt(monkeypatch, formula, table, **options):
     """What independent proposals give, and at how many points they took the likelihood."""
     spec, points = specify(Request(formula=formula, **options), table), []
-    drawn = type(spec).drawn
+    together = type(spec).together
 
     def counting(self, draws, rows):
         points.append(len(next(iter(draws.values()))))
-        return drawn(self, draws, rows)
+        return together(self, draws, rows)
 
-    monkeypatch.setattr(type(spec), "drawn", counting)
+    monkeypatch.setattr(type(spec), "together", counting)
     settings = Settings(seed=int(os.environ.get(seeds.VARIABLE) or 0))
     return sample_independently(spec, settings, spec.rows.weights), sum(points)
 
