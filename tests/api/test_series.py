@@ -228,7 +228,7 @@ def test_a_new_series_is_scored_with_its_group_effect_integrated_out():
         mean, covariance = normal_of(draws, number, table)
         covariance += sd**2 * correlations(table, 1.0)
         deviances.append(-2 * stats.multivariate_normal(mean, covariance).logpdf(table["y"]))
-    assert posterior_of(fitted).sampler == "independence"
+    assert len(posterior_of(fitted).spec.integrable) == 1
     found = quietly(fitted.criteria, unit="well").mean_deviance
     assert found == pytest.approx(np.mean(deviances), abs=0.02)
 
