@@ -15,14 +15,13 @@ from jags_reference.own.rows import Row, bounds_between
 from jags_reference.own.sampling import Draws, Job, draws_for, without
 from jags_reference.samples import as_tree, posterior_in
 from pymc_censored.base.errors import DataError
+from pymc_censored.base.limits import PLAIN_ROWS
 from pymc_censored.base.types import Floats
 from pymc_censored.inference.diagnostics import is_doubtful, relative_efficiency
 from pymc_censored.likelihood.by_name import binned, drawn_rows
 from pymc_censored.likelihood.drawn import Drawn
 from pymc_censored.scoring.scorable import Block, Observed, Refit, Refitter, Scorable
 
-#: Up to this many rows, NumPy is done before a kernel has compiled.
-_FEW_ROWS = 2000
 _CHUNK_CELLS = 500_000
 
 
@@ -110,7 +109,7 @@ def _drawn(reading: Reading, block: Sequence[Row], draws: Draws, positions: np.n
         np.array([row.truncation for row in rows]).T[:, None],
         parameters,
         draws=draws.size,
-        compiled=len(reading.rows) > _FEW_ROWS,
+        compiled=len(reading.rows) > PLAIN_ROWS,
     )
     if not (bins := [row.bins for row in rows if row.bins]):
         return drawn

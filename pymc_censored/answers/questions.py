@@ -20,8 +20,8 @@ from pymc_censored.data.formula.frames import find_column, rows_at
 from pymc_censored.data.formula.matching import place_of
 from pymc_censored.data.formula.values import read_numbers
 from pymc_censored.likelihood.laws.base import Law, Parameters
+from pymc_censored.model.request import has_cure
 from pymc_censored.model.spec import Spec
-from pymc_censored.model.stages.cure import CURE
 
 type Point = float | str
 """A time, a limit, a probability, or a level of an ordinal outcome."""
@@ -75,8 +75,10 @@ class Question:
     def why_not_finite(self) -> str:
         """The likely cause, and what to ask for instead."""
         spec, when = self.spec, self.spec.family.endless_when
-        if self.kind in ("mean", "median", "quantile", "outcome") and (has_cure(spec) or when):
-            who = "The cured" if has_cure(spec) else f"Where {when}, some"
+        if self.kind in ("mean", "median", "quantile", "outcome") and (
+            has_cure(spec.request) or when
+        ):
+            who = "The cured" if has_cure(spec.request) else f"Where {when}, some"
             return f"{who} never have the event. Ask for kind='restricted_mean' or 'survival'."
         if self.kind in ("mean", "restricted_mean") and not spec.law.discrete:
             return "There the tails are too heavy to have a mean. Ask for kind='median'."
@@ -257,10 +259,6 @@ def is_ordinal(spec: Spec) -> bool:
     return spec.family.scale == "ordinal"
 
 
-def has_cure(spec: Spec) -> bool:
-    return CURE in spec.stages
-
-
 def has_text_levels(spec: Spec) -> bool:
     return is_ordinal(spec) and not all(isinstance(level, Real) for level in spec.rows.levels)
 
@@ -282,7 +280,7 @@ def _averaged(
 
 
 def _check_kind(spec: Spec, kind: str) -> None:
-    if kind == "cure" and not (has_cure(spec) or spec.family.endless_when):
+    if kind == "cure" and not (has_cure(spec.request) or spec.family.endless_when):
         raise DataError("This fit has no cure fraction. Fit it with cure=True.")
     if kind == ("density" if spec.law.discrete else "probability"):
         others = "'probability'" if spec.law.discrete else "'density', 'cdf' or 'exceedance'"

@@ -10,7 +10,7 @@ from scipy import special
 from pymc_censored.base.types import Draws, Floats, Numeric
 from pymc_censored.likelihood.prior_laws import log_density
 from pymc_censored.likelihood.priors import support_of
-from pymc_censored.model.building import Axis, Dependent, Free
+from pymc_censored.model.building import Axis, Dependent, Free, for_many_points
 from pymc_censored.model.predictor import Predictor
 from pymc_censored.model.spec import Spec
 from pymc_censored.model.variables import Inventory, declare
@@ -101,8 +101,7 @@ class _Reader:
         self.drifts = np.zeros(self.points.shape)
 
     def hold(self, value: ArrayLike) -> Numeric:
-        array = np.asarray(value)
-        return array[:, None] if array.ndim == 1 and array.dtype.kind == "f" else array
+        return for_many_points(value)
 
     def variable(self, free: Free) -> Floats:
         own, prior = self.places[free.name], free.priors[0]

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
@@ -78,6 +79,12 @@ class Builder(Protocol):
 
     def derived(self, name: str, value: Numeric, axis: Axis | None = None) -> Numeric:
         """A function of other variables that is reported with them."""
+
+
+def for_many_points(value: ArrayLike) -> np.ndarray:
+    """`Builder.hold` in NumPy: a vector of numbers gains the last axis, along which points run."""
+    array = np.asarray(value)
+    return array[:, None] if array.ndim == 1 and array.dtype.kind == "f" else array
 
 
 class Graph(Protocol):

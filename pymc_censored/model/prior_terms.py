@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_censored.base.types import Draws, Floats, Numeric
-from pymc_censored.model.building import Axis, Dependent, Free
+from pymc_censored.model.building import Axis, Dependent, Free, for_many_points
 from pymc_censored.model.spec import Spec
 from pymc_censored.model.variables import declare
 
@@ -28,8 +28,7 @@ class _Reader:
     found: list[tuple[Free, Floats]] = field(default_factory=list)
 
     def hold(self, value: ArrayLike) -> Numeric:
-        array = np.asarray(value)
-        return array[:, None] if array.ndim == 1 and array.dtype.kind == "f" else array
+        return for_many_points(value)
 
     def variable(self, free: Free) -> Floats:
         values = self.draws[free.name].T

@@ -75,7 +75,7 @@ class Spec:
     rows: Rows
     family: Family
     link: str
-    #: The family's, through each of `stages`. It is the law of a new row.
+    #: The family's, through each of the request's stages. It is the law of a new row.
     law: Law
     #: The family's parameters, then those of the stages.
     parameters: tuple[Parameter, ...]
@@ -94,10 +94,6 @@ class Spec:
     @property
     def main(self) -> Predictor:
         return self.predictors[""]
-
-    @property
-    def stages(self) -> tuple[Stage, ...]:
-        return stages_of(self.request)
 
     @cached_property
     def row_stages(self) -> tuple[RowStage, ...]:

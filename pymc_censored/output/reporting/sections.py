@@ -14,12 +14,13 @@ from pymc_censored import plots
 from pymc_censored.answers import asking, replicates, residuals
 from pymc_censored.answers.cases import Cases
 from pymc_censored.answers.groups import groups_of, stand_ins
-from pymc_censored.answers.questions import Point, ask, has_cure, is_ordinal
+from pymc_censored.answers.questions import Point, ask, is_ordinal
 from pymc_censored.base.errors import DataError, count
 from pymc_censored.inference import summaries
 from pymc_censored.inference.diagnostics import format_r_hat
 from pymc_censored.inference.posterior import Posterior
 from pymc_censored.inference.summariser import quantiles
+from pymc_censored.model.request import has_cure
 from pymc_censored.model.terms.car import CarField
 from pymc_censored.output.reporting import words
 from pymc_censored.output.reporting.parts import Picture, ReportTable, Signal, picture
@@ -209,7 +210,7 @@ class Model:
         elif spec.family.takes_trials or spec.family.scale == "binary":
             asked = {"Rate": ("mean", None)}
             cases = replace(cases, trials=np.ones(len(cases.weights)))
-        elif has_cure(spec):
+        elif has_cure(spec.request):
             asked = {"Median": ("median", None), "Share cured": ("cure", None)}
         elif spec.family.endless_when and _is_often_endless(cases):
             asked = {"Median": ("median", None), "Share that never has the event": ("cure", None)}

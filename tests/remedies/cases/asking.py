@@ -10,8 +10,8 @@ from pymc_censored.model.origins import origin_problems
 from pymc_censored.model.spec import Request, specify
 
 
-def _settled(formula, data, kind=Request, **options):
-    spec = specify(kind(formula=formula, **options), data)
+def _settled(formula, data, **options):
+    spec = specify(Request(formula=formula, **options), data)
     for doubt in (*spec.rows.warnings, *origin_problems(spec)):
         warn(doubt)
     return spec
